@@ -1,0 +1,3 @@
+from fatigue_cli.main import main
+
+main(prog_name="fatigue")

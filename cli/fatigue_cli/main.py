@@ -1,0 +1,57 @@
+"""The command group. Verbs import the library only when they run, so that help is instant."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import Any
+
+import click
+
+from fatigue_cli.compare import compare
+from fatigue_cli.fit import fit
+from fatigue_cli.models import models
+from fatigue_cli.predict import predict
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(f"note: {record.getMessage()}", err=True)
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        notes, log = _Notes(), logging.getLogger("fatigue_kernels")
+        log.addHandler(notes)
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            ctx.exit(130)
+        except ValueError as error:
+            library = sys.modules.get("fatigue_kernels")
+            if library and isinstance(error, library.InputError):
+                raise _BadInput(str(error)) from None
+            raise
+        finally:
+            log.removeHandler(notes)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fatigue-kernels")
+def main() -> None:
+    """Fit, compare and predict fatigue curves.
+
+    \b
+    Example:
+      fatigue compare tests.csv
+      fatigue predict tests.csv --at-cycles 2e6 -p 0.05 --confidence 0.95
+    """
+
+
+for _verb in (models, fit, compare, predict):
+    main.add_command(_verb)

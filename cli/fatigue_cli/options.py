@@ -1,0 +1,85 @@
+"""Groups of options that several verbs take. Each reaches its verb as one object."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+
+def bundle(
+    name: str, kind: Any, *options: Callable[[Command], Command]
+) -> Callable[[Command], Command]:
+    """A decorator that adds ``options`` and passes them on as the dataclass ``kind``."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(**given: Any) -> Any:
+            values = {field.name: given.pop(field.name) for field in dataclasses.fields(kind)}
+            return command(**given, **{name: kind(**values)})
+
+        for option in reversed(options):
+            gather = option(gather)  # type: ignore[assignment]
+        return gather
+
+    return decorate
+
+
+@dataclasses.dataclass
+class Bounds:
+    confidence: float | None
+    bound: str | None
+    interval: str | None
+    seed: int | None
+    resamples: int | None
+
+    def keywords(self) -> dict[str, Any]:
+        """Those that were given, for the library."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if self.confidence is None and given.keys() & {"bound", "interval"}:
+            raise click.UsageError("--bound and --interval need --confidence, such as 0.95")
+        return given
+
+
+def bound_options(confidence_help: str, default_bound: str) -> Callable[[Command], Command]:
+    return bundle(
+        "bounds",
+        Bounds,
+        click.option("--confidence", type=float, metavar="C", help=confidence_help),
+        click.option(
+            "--bound",
+            type=click.Choice(["lower", "upper", "two-sided"]),
+            help=f"Which side to bound.  [default: {default_bound}]",
+        ),
+        click.option(
+            "--interval",
+            metavar="METHOD",
+            help="calibrated (default), profile, wald, or one of the model's own.",
+        ),
+        seed_option,
+        resamples_option,
+    )
+
+
+seed_option = click.option(
+    "--seed", type=int, metavar="K", help="Seed of the simulation.  [default: 0]"
+)
+resamples_option = click.option(
+    "--resamples", type=int, metavar="B", help="Simulated tests per series.  [default: 2000]"
+)
+model_option = click.option(
+    "-m", "--model", metavar="MODEL", help="name[:key=value,...]  [default: astm]"
+)
+models_option = click.option(
+    "-m",
+    "--model",
+    "models",
+    multiple=True,
+    metavar="MODEL",
+    help="name[:key=value,...]; repeat for each.  [default: all that apply]",
+)

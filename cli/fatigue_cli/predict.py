@@ -1,0 +1,71 @@
+"""fatigue predict"""
+
+from __future__ import annotations
+
+import click
+
+from fatigue_cli.options import Bounds, bound_options, model_option
+from fatigue_cli.output import Output, finish, output_options, protect_input
+from fatigue_cli.source import Source, source_options
+
+Numbers = tuple[float, ...]
+
+
+@click.command()
+@model_option
+@click.option("--at-stress", multiple=True, type=float, metavar="S", help="Gives a life.")
+@click.option(
+    "--at-cycles",
+    multiple=True,
+    type=float,
+    metavar="N",
+    help="Gives a strength, or with a stress, a probability.",
+)
+@click.option(
+    "--at-crack",
+    multiple=True,
+    type=float,
+    metavar="A",
+    help="The critical crack size, in place of a stress.",
+)
+@click.option(
+    "-p",
+    "--probability",
+    multiple=True,
+    type=float,
+    metavar="P",
+    help="Probability of failure.  [default: 0.5]",
+)
+@bound_options("Add a bound with this confidence, such as 0.95.", "lower")
+@source_options
+@output_options
+def predict(
+    source: Source,
+    model: str | None,
+    at_stress: Numbers,
+    at_cycles: Numbers,
+    at_crack: Numbers,
+    probability: Numbers,
+    bounds: Bounds,
+    output: Output,
+) -> None:
+    """Predict life, strength or probability from DATA or a saved fit.
+
+    The --at options and -p may be repeated.
+
+    \b
+    Example, the life that 95 % of parts exceed, with 95 % confidence:
+      fatigue predict tests.csv --at-stress 300 -p 0.05 --confidence 0.95
+    """
+    protect_input(source.data, output.path)
+    keywords = bounds.keywords()
+    table = source.fit(model).predict(
+        stress=at_stress,
+        cycles=at_cycles,
+        crack=at_crack,
+        probability=probability,
+        threads=source.threads,
+        **keywords,
+    )
+    output.emit(table, "predict")
+    finish(table, table.columns[0] != "model")

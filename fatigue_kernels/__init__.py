@@ -1,0 +1,24 @@
+"""Fit, compare and predict fatigue curves, with bounds that hold their confidence."""
+
+from fatigue_kernels._comparison import compare
+from fatigue_kernels._errors import InputError
+from fatigue_kernels._reading import read_specimens
+from fatigue_kernels._registry import models
+from fatigue_kernels._results import BatchFit, Fit, Prediction, fit, fit_batch, load
+from fatigue_kernels._verdict import verdict
+from fatigue_kernels._writing import write_table
+
+__all__ = [
+    "BatchFit",
+    "Fit",
+    "InputError",
+    "Prediction",
+    "compare",
+    "fit",
+    "fit_batch",
+    "load",
+    "models",
+    "read_specimens",
+    "verdict",
+    "write_table",
+]

@@ -1,0 +1,125 @@
+"""Simulated repeats of one test, fitted as a batch in bounded memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fatigue_kernels._batch import Batch
+from fatigue_kernels._dataset import sort_specimens
+from fatigue_kernels._errors import InputError
+from fatigue_kernels._estimates import Estimates, Values
+from fatigue_kernels._fitting import fit_series
+from fatigue_kernels._grouping import IN_PLACE
+from fatigue_kernels._model import Model
+from fatigue_kernels._query import Answers, Confidence
+from fatigue_kernels.kernels.jit import Floats
+
+_ROWS_PER_BLOCK = 1 << 19
+# Where a test shows no stopping point, an endless life is stopped this far past its longest.
+_PATIENCE = 10.0
+_WORRYING_SHARE = 0.2
+
+
+def repeat_test(batch: Batch, lives: Floats) -> Batch:
+    """Repeats of the one test in ``batch``: a row of ``lives`` each, stopped as that test was."""
+    count, size = lives.shape
+    limits = batch.runout_limits()
+    limits = np.where(np.isinf(lives) & np.isinf(limits), _PATIENCE * batch.cycles.max(), limits)
+    repeats, _ = sort_specimens(
+        np.arange(count + 1) * size,
+        IN_PLACE,
+        np.tile(batch.stress, count),
+        np.clip(lives, 1e-300, limits).ravel(),
+        (lives > limits).ravel(),
+    )
+    if "level" in batch.columns:
+        repeats.columns["level"] = np.tile(batch.columns["level"], count)
+    return repeats
+
+
+class Resamples:
+    """A parametric bootstrap of the one series in ``batch``.
+
+    ``values``, ``covariance`` and ``loglik`` describe the resamples that could be fitted.
+    """
+
+    def __init__(
+        self, model: Model, batch: Batch, estimates: Estimates, confidence: Confidence
+    ) -> None:
+        self._model, self._batch, self._estimates = model, batch, estimates
+        self._confidence = confidence
+        tail = min(min(level, 1 - level) for level in confidence.levels.values())
+        needed = math.ceil(round(1 / tail - 1, 3))
+        if confidence.resamples < needed:
+            raise InputError(
+                f"a confidence of {confidence.confidence} needs at least {needed} resamples, "
+                f"and {5 * (needed + 1)} to be steady; there are {confidence.resamples}"
+            )
+        self._only_block: Batch | None = None
+        parts = []
+        for block in self._blocks():
+            found = fit_series(model, block, start=estimates.params[0])
+            named = vars(model.values(block, found))
+            parts.append((found.usable, found.covariance, found.loglik, named))
+        self._usable = np.concatenate([part[0] for part in parts])
+        self.covariance = np.concatenate([part[1] for part in parts])[self._usable]
+        self.loglik = np.concatenate([part[2] for part in parts])[self._usable]
+        shared = [name for name in parts[0][3] if all(name in part[3] for part in parts)]
+        self.values = Values(
+            {name: np.concatenate([part[3][name] for part in parts]) for name in shared}
+        )._at(self._usable)
+        self._fewest = len(self.loglik)
+
+    def _blocks(self) -> Iterator[Batch]:
+        if self._only_block is not None:
+            yield self._only_block
+            return
+        # The stream depends on the data, so that series do not share one simulation error,
+        # but only through a figure that units and row order leave alone.
+        cycles = self._batch.cycles[self._batch.cycles > 0]
+        fingerprint = round(1e4 * float(np.log(cycles / cycles.min()).sum()))
+        random = np.random.default_rng([self._confidence.seed, fingerprint])
+        total, size = self._confidence.resamples, max(1, _ROWS_PER_BLOCK // len(self._batch.cycles))
+        for first in range(0, total, size):
+            count = min(size, total - first)
+            block = self._model.simulate(self._batch, self._estimates, random, count)
+            if count == total:
+                self._only_block = block
+            yield block
+
+    def constrained_loglik(self, held: Floats | None = None, pin: Floats | None = None) -> Floats:
+        """Each resample's maximum under a constraint that the fit they were drawn from meets."""
+        start = self._estimates.params[0]
+        heights = [
+            fit_series(self._model, block, held=held, start=start, pin=pin).loglik
+            for block in self._blocks()
+        ]
+        return np.concatenate(heights)[self._usable]
+
+    def quantile(self, statistics: Floats, level: float) -> Floats:
+        """That point of each row of statistics, as the order statistic that makes a test exact.
+
+        NaN entries count as resamples that could not be fitted.
+        """
+        ordered = np.sort(np.atleast_2d(statistics), axis=1)
+        count = ordered.shape[1] - np.isnan(ordered).sum(axis=1)
+        if not count.any():
+            return np.full(len(ordered), np.nan)
+        self._fewest = min(self._fewest, int(count[count > 0].min()))
+        place = (count + 1) * level
+        rank = (np.ceil(place - 1e-9) if level >= 0.5 else np.floor(place + 1e-9)).astype(np.int64)
+        found = ordered[np.arange(len(ordered)), np.clip(rank - 1, 0, ordered.shape[1] - 1)]
+        return np.where((rank >= 1) & (rank <= count), found, np.nan)
+
+    def report(self, answers: Answers) -> None:
+        """Tell in the answers of this series how many resamples could not be fitted."""
+        total = self._confidence.resamples
+        lost = total - self._fewest
+        answers.extras["resamples"] = np.full(answers.estimate.shape, float(total))
+        answers.extras["resamples_unfitted"] = np.full(answers.estimate.shape, float(lost))
+        if lost:
+            doubt = ", so the bound is uncertain" if lost > _WORRYING_SHARE * total else ""
+            answers.remark(0, f"{lost} of {total} resamples could not be fitted{doubt}")

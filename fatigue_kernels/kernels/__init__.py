@@ -1,0 +1,5 @@
+"""Compiled kernels: arrays in, arrays out.
+
+``jit``, ``newton``, ``scatter`` and ``codes`` are public, for plugins that bring a kernel.
+The other modules serve the built-in models and may change between releases.
+"""

@@ -1,0 +1,228 @@
+"""The censored straight line y = β0 + β1·x + σ·ε.
+
+The solver works in (δ0/σ, δ1/σ, 1/σ), δ being the departure from the least-squares line
+through the failures. The log-likelihood is concave there, so a maximum is the maximum.
+"""
+
+import math
+
+import numpy as np
+
+from fatigue_kernels.kernels import codes
+from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free
+from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
+from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
+from fatigue_kernels.kernels.scatter import NORMAL, log_term
+
+# A row stands for FAILED failures, or for a runout if that is 0, at z = θ2·Y − θ0·ONE − θ1·X.
+ONE, X, Y, FAILED = range(4)
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
+
+
+@helper
+def line_loglik(theta: Floats, rows: Floats, law: int, gradient: Floats, hessian: Floats) -> float:
+    total = failures = 0.0
+    g0 = g1 = g2 = h00 = h10 = h11 = h20 = h21 = h22 = 0.0
+    for i in range(len(rows)):
+        one, x, y = rows[i, ONE], rows[i, X], rows[i, Y]
+        z = theta[2] * y - theta[0] * one - theta[1] * x
+        value, slope, bend = log_term(law, z, rows[i, FAILED] > 0.0)
+        total += value
+        failures += rows[i, FAILED]
+        g0 -= slope * one
+        g1 -= slope * x
+        g2 += slope * y
+        h00 += bend * one * one
+        h10 += bend * x * one
+        h11 += bend * x * x
+        h20 -= bend * y * one
+        h21 -= bend * y * x
+        h22 += bend * y * y
+    gradient[0], gradient[1], gradient[2] = g0, g1, g2 + failures / theta[2]
+    hessian[0, 0], hessian[1, 0], hessian[1, 1] = h00, h10, h11
+    hessian[2, 0], hessian[2, 1], hessian[2, 2] = h20, h21, h22 - failures / theta[2] ** 2
+    return total + failures * math.log(theta[2]) if theta[2] > 0.0 else -math.inf
+
+
+@kernel
+def fit_line(
+    offsets: Ints,
+    x: Floats,
+    y: Floats,
+    runout: Flags,
+    law: int,
+    held: Floats,
+    pin: Floats,
+    params: Floats,
+    covariance: Floats,
+    loglik: Floats,
+    code: Ints,
+) -> None:
+    """Fit (β0, β1, σ) to each series. ``loglik`` is that of exp(y), the life in cycles."""
+    longest = 0
+    for series in range(len(code)):
+        longest = max(longest, offsets[series + 1] - offsets[series])
+    rows = np.empty((longest + 4, 4))
+    solver = np.empty(1, SOLVER)
+    _fit_all(
+        offsets, x, y, runout, law, held, pin, params, covariance, loglik, code, rows, solver[0]
+    )
+
+
+@helper
+def _fit_all(
+    offsets: Ints,
+    x: Floats,
+    y: Floats,
+    runout: Flags,
+    law: int,
+    held: Floats,
+    pin: Floats,
+    params: Floats,
+    covariance: Floats,
+    loglik: Floats,
+    code: Ints,
+    rows: Floats,
+    solver: Solver,
+) -> None:
+    for series in range(len(code)):
+        begin, end = offsets[series], offsets[series + 1]
+        xs, ys, stopped, fixed = x[begin:end], y[begin:end], runout[begin:end], held[series]
+        levels_needed = math.isnan(fixed[0]) + math.isnan(fixed[1])
+        code[series] = check_design(xs, stopped, count_free(fixed), levels_needed)
+        if code[series] != codes.OK:
+            continue
+        failures, x_centre, x_spread, height, slope, sum_y = _least_squares(xs, ys, stopped, fixed)
+        if x_spread == 0.0:  # a held intercept, and every failure at unit stress
+            code[series] = codes.FAILURES_ON_ONE_LEVEL
+            continue
+        spread = _start_spread(xs, ys, stopped, x_centre, height, slope, law)
+        if not math.isnan(fixed[2]):
+            spread = fixed[2]
+        elif spread < NO_SCATTER:
+            code[series] = codes.NO_SCATTER
+            continue
+
+        frame = x_centre, 1.0 / x_spread, height, slope, 1.0 / spread
+        _write_row(rows[0], pin[series, 0], pin[series, 1], 0.0, frame)
+        used = _write_rows(rows, xs, ys, stopped, law == NORMAL, frame)
+        reset(solver, 3)
+        solver.reach = math.inf
+        for i in range(3):
+            solver.theta[i] = 1.0 if i == 2 else 0.0
+            if not math.isnan(fixed[i]):
+                hold(solver, i, solver.theta[i])
+        maximise(line_loglik, solver, rows[:used], law, pin[series, 2])
+        loglik[series] = solver.value - failures * math.log(spread) - sum_y
+        if law == NORMAL:
+            loglik[series] -= (failures - 3) * _LOG_ROOT_TWO_PI
+        if solver.converged:
+            _report(solver, frame, params[series])
+            write_covariance(solver, covariance[series])
+        else:
+            code[series] = codes.NOT_CONVERGED
+
+
+_Frame = tuple[float, float, float, float, float]
+
+
+@helper
+def _least_squares(
+    x: Floats, y: Floats, runout: Flags, held: Floats
+) -> tuple[float, float, float, float, float, float]:
+    """The line through the failures that respects the held values, as height at a centre."""
+    count = sum_x = sum_y = 0.0
+    for i in range(len(x)):
+        weight = 0.0 if runout[i] else 1.0
+        count += weight
+        sum_x += weight * x[i]
+        sum_y += weight * y[i]
+    centred = math.isnan(held[0])
+    centre = sum_x / count if centred else 0.0
+    height = sum_y / count if centred else held[0]
+    sxx = sxy = 0.0
+    for i in range(len(x)):
+        distance = 0.0 if runout[i] else x[i] - centre
+        sxx += distance * distance
+        sxy += distance * (y[i] - height)
+    if math.isnan(held[1]):
+        return count, centre, math.sqrt(sxx / count), height, sxy / sxx, sum_y
+    return count, centre, 1.0, height, held[1], sum_y
+
+
+@helper
+def _start_spread(
+    x: Floats, y: Floats, runout: Flags, centre: float, height: float, slope: float, law: int
+) -> float:
+    """The scatter of the failures and of the runouts that outlast the line."""
+    squares = count = largest = 0.0
+    for i in range(len(x)):
+        residual = y[i] - height - slope * (x[i] - centre)
+        weight = 0.0 if runout[i] and residual < 0.0 else 1.0
+        squares += weight * residual * residual
+        count += weight
+        largest = max(largest, residual)
+    spread = math.sqrt(squares / count)
+    # Newton crawls down the extreme-value tail, so start with nothing far out in it.
+    return spread if law == NORMAL else max(spread, largest / 3.0)
+
+
+@helper
+def _write_row(row: Floats, x: float, y: float, failed: float, frame: _Frame) -> None:
+    centre, per_x, height, slope, per_y = frame
+    row[ONE], row[FAILED] = 1.0, failed
+    row[X] = (x - centre) * per_x
+    row[Y] = (y - height - slope * (x - centre)) * per_y
+
+
+@helper
+def _write_rows(
+    rows: Floats, x: Floats, y: Floats, runout: Flags, fold: bool, frame: _Frame
+) -> int:
+    """Fill the rows after the pin's and return their end.
+
+    Normal failures enter only through their sums of squares, so ``fold`` replaces them all
+    with the three rows of the Cholesky factor of those sums.
+    """
+    centre, per_x, height, slope, per_y = frame
+    used = 4 if fold else 1
+    count = sx = sy = sxx = sxy = syy = 0.0
+    for i in range(len(x)):
+        if runout[i] or not fold:
+            _write_row(rows[used], x[i], y[i], 0.0 if runout[i] else 1.0, frame)
+            used += 1
+        else:
+            across = (x[i] - centre) * per_x
+            up = (y[i] - height - slope * (x[i] - centre)) * per_y
+            count += 1.0
+            sx += across
+            sy += up
+            sxx += across * across
+            sxy += across * up
+            syy += up * up
+    if fold:
+        root = math.sqrt(count)
+        x0, y0 = sx / root, sy / root
+        x1 = math.sqrt(max(sxx - x0 * x0, 0.0))
+        y1 = (sxy - x0 * y0) / x1 if x1 * x1 > 1e-14 * sxx else 0.0
+        rows[1, ONE], rows[1, X], rows[1, Y] = root, x0, y0
+        rows[2, ONE], rows[2, X], rows[2, Y] = 0.0, x1, y1
+        rows[3, ONE], rows[3, X] = 0.0, 0.0
+        rows[3, Y] = math.sqrt(max(syy - y0 * y0 - y1 * y1, 0.0))
+        rows[1, FAILED] = rows[2, FAILED] = rows[3, FAILED] = count / 3.0
+    return used
+
+
+@helper
+def _report(solver: Solver, frame: _Frame, params: Floats) -> None:
+    centre, per_x, height, slope, per_y = frame
+    theta, jacobian = solver.theta, solver.jacobian
+    sigma = 1.0 / (per_y * theta[2])
+    lift, tilt = theta[0] * sigma, theta[1] * sigma * per_x
+    params[0] = height + lift - (slope + tilt) * centre
+    params[1] = slope + tilt
+    params[2] = sigma
+    jacobian[1, 1], jacobian[1, 2] = sigma * per_x, -tilt / theta[2]
+    jacobian[0, 0], jacobian[0, 1] = sigma, -centre * jacobian[1, 1]
+    jacobian[0, 2] = -lift / theta[2] - centre * jacobian[1, 2]
+    jacobian[2, 2] = -sigma / theta[2]

@@ -1,0 +1,309 @@
+"""The safeguarded Newton solver that all models share.
+
+The solver never calls the objective. Its caller evaluates at ``trial`` and hands the result
+to ``advance``, so one solver serves compiled kernels and NumPy likelihoods alike.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fatigue_kernels.kernels.jit import Floats, Ints, helper, inline, kernel
+
+__all__ = [
+    "MAX_PARAMETERS",
+    "SOLVER",
+    "Solver",
+    "hold",
+    "maximise",
+    "reset",
+    "write_covariance",
+]
+
+MAX_PARAMETERS = 10
+
+_VECTOR = (np.float64, (MAX_PARAMETERS,))
+_MATRIX = (np.float64, (MAX_PARAMETERS, MAX_PARAMETERS))
+#: One solver's state. Make one with ``np.zeros(1, SOLVER)[0]`` and reuse it for every series.
+SOLVER = np.dtype(
+    [
+        ("theta", *_VECTOR),  # the start, then the best point so far
+        ("lower", *_VECTOR),
+        ("upper", *_VECTOR),
+        ("jacobian", *_MATRIX),  # reported parameters by theta, for write_covariance
+        ("value", np.float64),
+        ("reach", np.float64),  # the longest step along any coordinate
+        ("size", np.int64),
+        ("converged", np.int64),
+        ("trial", *_VECTOR),
+        ("gradient", *_VECTOR),
+        ("hessian", *_MATRIX),  # only the lower triangle is read
+        ("step", *_VECTOR),
+        ("factor", *_MATRIX),
+        ("inverse_pivot", *_VECTOR),  # zero for a coordinate that may not move
+        ("frozen", np.int64, (MAX_PARAMETERS,)),
+        ("pin_gradient", *_VECTOR),
+        ("pin_hessian", *_MATRIX),
+        ("promise", np.float64),  # the slope along the whole step
+        ("length", np.float64),
+        ("evaluations", np.int64),
+    ]
+)
+Solver = Any
+
+_TOLERANCE = 1e-10
+# So near the top, rounding in the value outweighs the gain, and the step is taken on trust.
+_TRUSTED = 1e-7
+_MAX_EVALUATIONS = 400
+PIN_ROUNDS = 7
+PIN_TOLERANCE = 1e-7
+
+
+@helper
+def reset(solver: Solver, size: int) -> None:
+    """Make ready for ``size`` free, unbounded parameters, reported as they are."""
+    solver.size = size
+    solver.reach = 4.0
+    for i in range(size):
+        solver.lower[i] = -math.inf
+        solver.upper[i] = math.inf
+        for j in range(size):
+            solver.jacobian[i, j] = 1.0 if i == j else 0.0
+
+
+@helper
+def hold(solver: Solver, index: int, value: float) -> None:
+    """Keep one coordinate at ``value``."""
+    solver.lower[index] = solver.upper[index] = solver.theta[index] = value
+
+
+@inline
+def maximise(
+    objective: Callable[..., float], solver: Solver, rows: Floats, setup: Any, pin: float
+) -> None:
+    """Climb from ``solver.theta``, within ``solver.lower`` and ``solver.upper``.
+
+    ``objective(theta, rows, setup, gradient, hessian)`` returns the log-likelihood of ``rows``
+    and adds its derivatives to the zeroed ``gradient`` and lower triangle of ``hessian``.
+    Afterwards ``solver.converged`` tells whether ``solver.value`` is a verified maximum.
+
+    The specimens are ``rows[1:]``. Unless ``pin`` is NaN, ``rows[0]`` describes a runout, and
+    the fit is constrained to give it the failure probability ``pin``.
+    """
+    pinned = not math.isnan(pin)
+    target = math.log(-math.log1p(-pin)) if pinned else 0.0
+    stiffness, pull, miss = 100.0, 0.0, 0.0
+    for _ in range(PIN_ROUNDS):
+        begin(solver)
+        climbing = True
+        while climbing:
+            value = 0.0
+            for part in range(2 if pinned else 1):
+                gradient = solver.pin_gradient if part else solver.gradient
+                hessian = solver.pin_hessian if part else solver.hessian
+                _clear(gradient, hessian, solver.size)
+                chosen = rows[:1] if part else rows[1:]
+                share = objective(solver.trial, chosen, setup, gradient, hessian)
+                if part:
+                    miss = math.log(-share) - target
+                    share = _pin_penalty(solver, share, miss, stiffness, pull)
+                value += share
+            climbing = advance(solver, value)
+        # The augmented Lagrangian: its value errs only by the square of the miss.
+        if not pinned or not math.isfinite(miss) or stiffness * miss * miss < PIN_TOLERANCE:
+            return
+        pull += stiffness * miss
+        stiffness *= 8.0
+    solver.converged = False
+
+
+@helper
+def _clear(gradient: Floats, hessian: Floats, size: int) -> None:
+    for i in range(size):
+        gradient[i] = 0.0
+        for j in range(MAX_PARAMETERS):
+            hessian[i, j] = 0.0
+
+
+@helper
+def _pin_penalty(
+    solver: Solver, log_survival: float, miss: float, stiffness: float, pull: float
+) -> float:
+    force = pull + stiffness * miss
+    for i in range(solver.size):
+        slope = solver.pin_gradient[i] / log_survival
+        solver.gradient[i] -= force * slope
+        for j in range(i + 1):
+            product = slope * solver.pin_gradient[j] / log_survival
+            bend = solver.pin_hessian[i, j] / log_survival - product
+            solver.hessian[i, j] -= stiffness * product + force * bend
+    return -miss * (pull + 0.5 * stiffness * miss)
+
+
+@helper
+def begin(solver: Solver) -> None:
+    """Set the first trial point."""
+    for i in range(solver.size):
+        solver.theta[i] = min(max(solver.theta[i], solver.lower[i]), solver.upper[i])
+        solver.trial[i] = solver.theta[i]
+    solver.value = -math.inf
+    solver.evaluations = 0
+    solver.converged = False
+
+
+@helper
+def advance(solver: Solver, value: float) -> bool:
+    """Take the objective at ``trial`` and set the next trial. False when the search is over."""
+    solver.evaluations += 1
+    check = value
+    for i in range(solver.size):
+        if solver.lower[i] < solver.upper[i]:
+            check += solver.gradient[i] + solver.hessian[i, i]
+    if solver.evaluations > _MAX_EVALUATIONS:
+        return False
+    if solver.evaluations == 1:
+        if not math.isfinite(check):
+            return False
+    else:
+        expected = solver.length * solver.promise
+        needed = 1e-4 * expected if expected > _TRUSTED else -_TRUSTED
+        if not (math.isfinite(check) and value - solver.value >= needed):
+            shrink = 0.5 * expected / (expected - (value - solver.value))
+            solver.length *= min(shrink, 0.5) if shrink > 0.1 else 0.1
+            _place_trial(solver)
+            return bool(solver.length * solver.promise > 1e-14)
+
+    solver.value = value
+    for i in range(solver.size):
+        solver.theta[i] = solver.trial[i]
+    concave = _choose_step(solver)
+    _place_trial(solver)
+    if solver.promise > _TOLERANCE:
+        return True
+    solver.converged = concave and solver.promise >= 0.0
+    if solver.converged:
+        for i in range(solver.size):
+            solver.theta[i] = solver.trial[i]
+    return False
+
+
+@helper
+def _place_trial(solver: Solver) -> None:
+    for i in range(solver.size):
+        point = solver.theta[i] + solver.length * solver.step[i]
+        # Snapping lets a step that was cut at a limit end exactly on it.
+        slack = 1e-12 * abs(solver.step[i])
+        if point <= solver.lower[i] + slack and solver.step[i] < 0.0:
+            point = solver.lower[i]
+        elif point >= solver.upper[i] - slack and solver.step[i] > 0.0:
+            point = solver.upper[i]
+        solver.trial[i] = point
+
+
+@helper
+def _blocked(solver: Solver, i: int, direction: float) -> bool:
+    at_lower = solver.theta[i] <= solver.lower[i]
+    at_upper = solver.theta[i] >= solver.upper[i]
+    return bool((at_lower and not direction > 0.0) or (at_upper and not direction < 0.0))
+
+
+@helper
+def _choose_step(solver: Solver) -> bool:
+    """Newton's step for the coordinates that may move. True if the surface is concave there."""
+    size = solver.size
+    for i in range(size):
+        solver.frozen[i] = _blocked(solver, i, solver.gradient[i])
+    damping = 0.0
+    settled = False
+    while not settled:
+        if not _factorise(solver, damping):
+            damping = max(4.0 * damping, 1e-4)
+            if damping > 1e12:
+                solver.promise = solver.length = 0.0
+                return False
+            continue
+        for i in range(size):
+            solver.step[i] = solver.gradient[i]
+        _solve(solver)
+        settled = True
+        for i in range(size):
+            if not solver.frozen[i] and _blocked(solver, i, solver.step[i]):
+                solver.frozen[i] = True
+                settled = False
+
+    promise, length = 0.0, 1.0
+    for i in range(size):
+        step = solver.step[i]
+        if step != 0.0:
+            promise += step * solver.gradient[i]
+            limit = solver.upper[i] if step > 0.0 else solver.lower[i]
+            room = min(abs(limit - solver.theta[i]), solver.reach)
+            if length * abs(step) > room:
+                length = room / abs(step)
+    solver.promise, solver.length = promise, length
+    return damping == 0.0
+
+
+@helper
+def _factorise(solver: Solver, damping: float) -> bool:
+    """L·D·Lᵀ of minus the Hessian, with L·D above the diagonal. False unless positive definite."""
+    factor = solver.factor
+    for i in range(solver.size):
+        diagonal = -solver.hessian[i, i]
+        pivot = diagonal + damping * (abs(diagonal) + 1e-8)
+        for j in range(i):
+            entry = 0.0 if solver.frozen[i] or solver.frozen[j] else -solver.hessian[i, j]
+            for k in range(j):
+                entry -= factor[k, i] * factor[j, k]
+            factor[j, i] = entry
+            factor[i, j] = entry * solver.inverse_pivot[j]
+            pivot -= entry * factor[i, j]
+        if solver.frozen[i]:
+            solver.inverse_pivot[i] = 0.0
+        elif pivot > 1e-13 * abs(diagonal):
+            solver.inverse_pivot[i] = 1.0 / pivot
+        else:
+            return False
+    return True
+
+
+@helper
+def _solve(solver: Solver) -> None:
+    """Multiply ``step`` by the inverse of the factorised matrix."""
+    size, step = solver.size, solver.step
+    for i in range(size):
+        total = 0.0 if solver.frozen[i] else step[i]
+        for j in range(i):
+            total -= solver.factor[i, j] * step[j]
+        step[i] = total
+    for i in range(size - 1, -1, -1):
+        total = step[i] * solver.inverse_pivot[i]
+        for j in range(i + 1, size):
+            total -= solver.factor[j, i] * step[j]
+        step[i] = total
+
+
+@helper
+def write_covariance(solver: Solver, out: Floats) -> None:
+    """The inverse observed information at a maximum, carried through ``solver.jacobian``.
+
+    A coordinate that is held, or rests on a limit, counts as known.
+    """
+    for row in range(len(out)):
+        for i in range(solver.size):
+            solver.step[i] = solver.jacobian[row, i]
+        _solve(solver)
+        for column in range(row + 1):
+            total = 0.0
+            for i in range(solver.size):
+                total += solver.jacobian[column, i] * solver.step[i]
+            out[row, column] = out[column, row] = total
+
+
+@kernel
+def advance_many(solvers: Any, chosen: Ints, values: Floats, climbing: Any) -> None:
+    """One step for each chosen solver, for objectives that NumPy evaluates."""
+    for i in range(len(chosen)):
+        climbing[i] = advance(solvers[chosen[i]], values[i])
