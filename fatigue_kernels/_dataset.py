@@ -168,7 +168,7 @@ def sort_specimens(
 
     def sort(chunk: slice) -> None:
         bounds = offsets[chunk.start : chunk.stop + 1]
-        sort_series(bounds, order, *given, *ordered, failures[chunk])
+        sort_series(bounds, order, given, ordered, failures[chunk])
 
     for_chunks(offsets, sort)
     return Batch(offsets, dict(zip(SPECIMEN_COLUMNS, ordered, strict=True))), failures

@@ -62,7 +62,14 @@ def _check_design(model: Model, batch: Batch, free: Flags) -> Ints:
         line, verdict = Estimates.empty(len(batch), 3), np.empty(len(batch), np.int64)
         nothing = np.full((len(batch), 3), np.nan)
         fit_line(
-            *batch.logs, NORMAL, nothing, nothing, line.params, line.covariance, line.loglik, verdict
+            *batch.logs,
+            NORMAL,
+            nothing,
+            nothing,
+            line.params,
+            line.covariance,
+            line.loglik,
+            verdict,
         )
         code = np.where(verdict > codes.NOT_CONVERGED, verdict, code)
     return code

@@ -11,6 +11,14 @@ from fatigue_cli.source import Source, source_options
 Numbers = tuple[float, ...]
 
 
+def _conditions(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
+    pairs = [setting.partition("=") for text in texts for setting in text.split(",")]
+    try:
+        return {key.strip(): float(value) for key, _, value in pairs}
+    except ValueError:
+        raise click.BadParameter("write it as KEY=NUMBER") from None
+
+
 @click.command()
 @model_option
 @click.option("--at-stress", multiple=True, type=float, metavar="S", help="Gives a life.")
@@ -36,6 +44,16 @@ Numbers = tuple[float, ...]
     metavar="P",
     help="Probability of failure.  [default: 0.5]",
 )
+@click.option(
+    "--quantity", metavar="NAME", help="One of the model's own quantities; see fatigue models NAME."
+)
+@click.option(
+    "--given",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_conditions,
+    help="One of the model's own conditions, such as a part's present age.",
+)
 @bound_options("Add a bound with this confidence, such as 0.95.", "lower")
 @source_options
 @output_options
@@ -46,6 +64,8 @@ def predict(
     at_cycles: Numbers,
     at_crack: Numbers,
     probability: Numbers,
+    quantity: str | None,
+    given: dict[str, float],
     bounds: Bounds,
     output: Output,
 ) -> None:
@@ -64,6 +84,8 @@ def predict(
         cycles=at_cycles,
         crack=at_crack,
         probability=probability,
+        quantity=quantity,
+        given=given,
         threads=source.threads,
         **keywords,
     )

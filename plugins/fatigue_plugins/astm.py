@@ -86,7 +86,7 @@ class Astm(LocationScale):
     def fit(self, batch: Batch, held: Floats, pin: Floats) -> Estimates:  # type: ignore[override]
         found, code = Estimates.empty(len(batch), 3), np.empty(len(batch), np.int64)
         fit_line(
-*batch.logs, self.law, held, pin, found.params, found.covariance, found.loglik, code
+            *batch.logs, self.law, held, pin, found.params, found.covariance, found.loglik, code
         )
         found.mark_codes(code)
         self._finish(batch, found, found.params[:, 1] > 0)
