@@ -169,6 +169,15 @@ class Model:
             covariance,
         )
 
+    def information(self, p: Values, stress: Floats, stop: Floats) -> Floats:
+        """The expected information of one specimen that is stopped at ``stop`` cycles.
+
+        The last two axes are the parameters. The default integrates the score of ``loglik``.
+        """
+        from fatigue_kernels._information import expected_information
+
+        return expected_information(self, p, stress, stop)
+
     def simulate(
         self, batch: Batch, estimates: Estimates, random: np.random.Generator, count: int
     ) -> Batch:

@@ -11,7 +11,10 @@ import click
 from fatigue_cli.compare import compare
 from fatigue_cli.fit import fit
 from fatigue_cli.models import models
+from fatigue_cli.plan_replacement import replacement
+from fatigue_cli.plan_test import test
 from fatigue_cli.predict import predict
+from fatigue_cli.report import report
 
 
 class _BadInput(click.ClickException):
@@ -53,5 +56,15 @@ def main() -> None:
     """
 
 
-for _verb in (models, fit, compare, predict):
+@click.group(commands=[test, replacement])
+def plan() -> None:
+    """Plan a test, or the age at which to replace a part.
+
+    \b
+    Example:
+      fatigue plan replacement cracks.csv --at-crack 1.6 --cost-ratio 0.1
+    """
+
+
+for _verb in (models, fit, compare, predict, plan, report):
     main.add_command(_verb)

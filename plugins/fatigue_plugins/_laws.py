@@ -33,7 +33,7 @@ def standard_loglik(law: int, z: Floats, runout: Flags) -> Floats:
         return np.asarray(np.where(runout, 0.0, z) - np.exp(z))
     from scipy.special import log_ndtr
 
-    return np.where(runout, log_ndtr(-z), -0.5 * (z * z + np.log(2 * np.pi)))
+    return np.asarray(np.where(runout, log_ndtr(-z), -0.5 * (z * z + np.log(2 * np.pi))))
 
 
 def decile_span(law: int) -> float:
