@@ -8,6 +8,7 @@ from fatigue_kernels._estimates import Estimates, Status, Values
 from fatigue_kernels._fitting import fit_series
 from fatigue_kernels._hooks import hookimpl
 from fatigue_kernels._model import Model, Option, Parameter
+from fatigue_kernels._parallel import for_chunks
 from fatigue_kernels._query import Answers, Confidence, Query
 from fatigue_kernels._registry import get_model, register
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
@@ -31,6 +32,7 @@ __all__ = [
     "Values",
     "answer_from_curve",
     "fit_series",
+    "for_chunks",
     "get_model",
     "hookimpl",
     "register",
