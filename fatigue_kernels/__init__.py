@@ -2,7 +2,7 @@
 
 from fatigue_kernels._comparison import compare
 from fatigue_kernels._errors import InputError
-from fatigue_kernels._reading import read_specimens
+from fatigue_kernels._reading import read_cracks, read_data, read_specimens
 from fatigue_kernels._registry import models
 from fatigue_kernels._results import BatchFit, Fit, Prediction, fit, fit_batch, load
 from fatigue_kernels._verdict import verdict
@@ -18,6 +18,8 @@ __all__ = [
     "fit_batch",
     "load",
     "models",
+    "read_cracks",
+    "read_data",
     "read_specimens",
     "verdict",
     "write_table",

@@ -62,7 +62,7 @@ class Model:
     variants: Sequence[str] = ("",)
     #: The parameter that is the fatigue limit, or its logarithm if it may be negative.
     limit_parameter: str | None = None
-    #: True if ln life is so near linear in the parameters that its error makes a good pivot.
+    #: True if, without runouts, the error of ln life over its standard error is a pivot.
     studentised: bool = False
     #: Further quantities that ``predict`` answers, and further conditions that it takes.
     quantities: Sequence[str] = ()
@@ -151,6 +151,10 @@ class Model:
     def median_curve(self, p: Values, stress: Floats) -> Floats:
         """The life from which MS_R measures residuals."""
         return self.quantile(p, stress, np.array(0.5))
+
+    def typical_life(self, p: Values, stress: Floats) -> Floats:
+        """The life at which a test plan judges reliability, unless the user names one."""
+        return self.median_curve(p, stress)
 
     def residuals(self, p: Values, stress: Floats, cycles: Floats) -> Floats:
         """Residuals that are standard normal if the model is right."""

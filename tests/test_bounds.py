@@ -157,6 +157,13 @@ def test_below_the_fatigue_limit_life_is_infinite_but_its_bound_is_not():
     assert found.estimate == np.inf and 1e4 < found.lower < 1e7
 
 
+def test_a_bound_that_turns_back_is_flagged():
+    fit = fk.fit(dataset("nickel"), "nelson")
+    lives = fit.life([80.3, 110], 0.001, 0.95, interval="wald").lower
+    assert lives[0] < lives[1]
+    assert "turns back" in fit.strength(lives[1], 0.001, 0.95, interval="wald").message
+
+
 def test_extrapolation_is_marked():
     fit = fk.fit(simulate_line(1))
     assert fit.life([100, 360, 900]).extrapolated.tolist() == [True, False, True]

@@ -6,6 +6,8 @@ as a function of stress and probability. Each method defines that surface once.
 
 from __future__ import annotations
 
+import numpy as np
+
 from fatigue_kernels._batch import Batch
 from fatigue_kernels._bounds import parameters, percentile, ratio, studentised
 from fatigue_kernels._bounds.questions import Questions
@@ -15,8 +17,11 @@ from fatigue_kernels._estimates import Estimates, Status
 from fatigue_kernels._hooks import fit_takes
 from fatigue_kernels._model import Model
 from fatigue_kernels._query import Answers, Query
+from fatigue_kernels.kernels.jit import Ints
 
 _FEW_FAILURES = 20
+# Series are calibrated in groups, to share the search for their bounds, of about this many bytes.
+_GROUP_BYTES = 1 << 24
 
 
 def answer(model: Model, batch: Batch, estimates: Estimates, query: Query) -> Answers:
@@ -25,38 +30,64 @@ def answer(model: Model, batch: Batch, estimates: Estimates, query: Query) -> An
         return Questions(model, batch, estimates, query).answers
     method = _method(model, query)
     if method in ("wald", "profile"):
-        questions = Questions(model, batch, estimates, query)
-        if query.quantity == "parameter":
-            (parameters.wald if method == "wald" else parameters.profile)(questions)
-        else:
-            (studentised.wald if method == "wald" else ratio.profile)(questions)
-        answers = questions.finish()
-        if "runout" in batch.columns:
-            few = batch.total(~batch.runout) < _FEW_FAILURES
-            answers.remark(
-                few, f"with so few failures a {method} bound holds less often than stated"
-            )
-        if method == "wald":
-            on_edge = estimates.status == int(Status.BOUNDARY)
-            answers.remark(on_edge, "a wald bound ignores the uncertainty of a fit on an edge")
-        return answers
+        return _asymptotic(Questions(model, batch, estimates, query), method)
 
     answers = Answers.empty(len(batch), len(query))
-    for series in range(len(batch)):
-        one = slice(series, series + 1)
-        questions = Questions(model, batch.take(one), estimates.take(one, batch), query)
-        resamples = Resamples(model, questions.batch, questions.estimates, query.confidence)
-        if method == "bootstrap":
-            percentile.bootstrap(questions, resamples)
-        elif query.quantity == "parameter":
-            parameters.calibrated(questions, resamples)
-        else:
-            (ratio if method == "ratio" else studentised).calibrated(questions, resamples)
-        resamples.report(questions.answers)
-        answers.put(one, questions.finish())
-    if method == "bootstrap":
-        answers.interval[:] = "bootstrap"
+
+    def simulate(series: Ints, method: str) -> None:
+        questions = Questions(model, batch.take(series), estimates.take(series, batch), query)
+        answers.put(series, _simulated(questions, method))
+
+    alone = np.ones(len(batch), bool)
+    if method == "ratio" and query.quantity != "parameter":
+        # Without runouts the studentised statistic is an exact pivot. With them it gives 96.5 %
+        # for 95 % in small tests, where the likelihood ratio stays true.
+        alone = (batch.total(batch.runout) == 0) & model.studentised
+        together = np.flatnonzero(~alone)
+        cost = np.cumsum(query.confidence.resamples * (33 * batch.sizes[together] + 200))
+        for group in np.split(together, np.flatnonzero(np.diff(cost // _GROUP_BYTES)) + 1):
+            if len(group):
+                simulate(group, method)
+        method = "studentised"
+    for series in np.flatnonzero(alone)[:, None]:
+        simulate(series, method)
     return answers
+
+
+def _asymptotic(questions: Questions, method: str) -> Answers:
+    if questions.query.quantity == "parameter":
+        (parameters.wald if method == "wald" else parameters.profile)(questions)
+    else:
+        (studentised.wald if method == "wald" else ratio.profile)(questions)
+    answers, batch = questions.finish(), questions.batch
+    if "runout" in batch.columns:
+        few = batch.total(~batch.runout) < _FEW_FAILURES
+        answers.remark(few, f"with so few failures a {method} bound holds less often than stated")
+    if method == "wald":
+        on_edge = questions.estimates.status == int(Status.BOUNDARY)
+        answers.remark(on_edge, "a wald bound ignores the uncertainty of a fit on an edge")
+    return answers
+
+
+def _simulated(questions: Questions, method: str) -> Answers:
+    """Only the likelihood ratio on life, strength or probability takes several series at once."""
+    model, batch, estimates = questions.model, questions.batch, questions.estimates
+    resamples = [
+        Resamples(model, batch.take(one), estimates.take(one, batch), questions.confidence)
+        for one in (slice(series, series + 1) for series in range(len(batch)))
+    ]
+    if method == "bootstrap":
+        percentile.bootstrap(questions, resamples[0])
+        questions.answers.interval[:] = "bootstrap"
+    elif questions.query.quantity == "parameter":
+        parameters.calibrated(questions, resamples[0])
+    elif method == "ratio":
+        ratio.calibrated(questions, resamples)
+    else:
+        studentised.calibrated(questions, resamples[0])
+    for series, drawn in enumerate(resamples):
+        drawn.report(questions.answers, series)
+    return questions.finish()
 
 
 def _method(model: Model, query: Query) -> str:
@@ -72,4 +103,5 @@ def _method(model: Model, query: Query) -> str:
         return interval
     if on_parameters:
         return "ratio" if constrains else "bootstrap"
-    return "ratio" if constrains and not model.studentised else "studentised"
+    compiled = fit_takes(model, "pin")
+    return "ratio" if compiled or (constrains and not model.studentised) else "studentised"

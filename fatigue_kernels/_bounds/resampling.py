@@ -114,12 +114,12 @@ class Resamples:
         found = ordered[np.arange(len(ordered)), np.clip(rank - 1, 0, ordered.shape[1] - 1)]
         return np.where((rank >= 1) & (rank <= count), found, np.nan)
 
-    def report(self, answers: Answers) -> None:
+    def report(self, answers: Answers, series: int = 0) -> None:
         """Tell in the answers of this series how many resamples could not be fitted."""
         total = self._confidence.resamples
         lost = total - self._fewest
-        answers.extras["resamples"] = np.full(answers.estimate.shape, float(total))
-        answers.extras["resamples_unfitted"] = np.full(answers.estimate.shape, float(lost))
+        for name, count in (("resamples", total), ("resamples_unfitted", lost)):
+            answers.extras.setdefault(name, np.full(answers.estimate.shape, np.nan))[series] = count
         if lost:
             doubt = ", so the bound is uncertain" if lost > _WORRYING_SHARE * total else ""
-            answers.remark(0, f"{lost} of {total} resamples could not be fitted{doubt}")
+            answers.remark(series, f"{lost} of {total} resamples could not be fitted{doubt}")

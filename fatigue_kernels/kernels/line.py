@@ -12,7 +12,7 @@ from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
-from fatigue_kernels.kernels.scatter import NORMAL, log_term
+from fatigue_kernels.kernels.scatter import NORMAL, log_term, standard_quantile
 
 # A row stands for FAILED failures, or for a runout if that is 0, at z = θ2·Y − θ0·ONE − θ1·X.
 ONE, X, Y, FAILED = range(4)
@@ -85,6 +85,7 @@ def _fit_all(
     rows: Floats,
     solver: Solver,
 ) -> None:
+    last_pin = pin_z = math.nan
     for series in range(len(code)):
         begin, end = offsets[series], offsets[series + 1]
         xs, ys, stopped, fixed = x[begin:end], y[begin:end], runout[begin:end], held[series]
@@ -103,6 +104,16 @@ def _fit_all(
             code[series] = codes.NO_SCATTER
             continue
 
+        # With the pin as the origin, it merely holds the intercept at a quantile of ε.
+        probability = pin[series, 2]
+        through_pin = math.isnan(fixed[0]) and not math.isnan(probability)
+        if through_pin:
+            if probability != last_pin:
+                last_pin, pin_z = probability, standard_quantile(law, probability)
+            lift = pin[series, 1] - height - slope * (pin[series, 0] - x_centre)
+            if math.isnan(fixed[2]):
+                spread = max(spread, abs(lift) / (abs(pin_z) + 2.0))
+            x_centre, height, probability = pin[series, 0], pin[series, 1], math.nan
         frame = x_centre, 1.0 / x_spread, height, slope, 1.0 / spread
         _write_row(rows[0], pin[series, 0], pin[series, 1], 0.0, frame)
         used = _write_rows(rows, xs, ys, stopped, law == NORMAL, frame)
@@ -112,7 +123,9 @@ def _fit_all(
             solver.theta[i] = 1.0 if i == 2 else 0.0
             if not math.isnan(fixed[i]):
                 hold(solver, i, solver.theta[i])
-        maximise(line_loglik, solver, rows[:used], law, pin[series, 2])
+        if through_pin:
+            hold(solver, 0, -pin_z)
+        maximise(line_loglik, solver, rows[:used], law, probability)
         loglik[series] = solver.value - failures * math.log(spread) - sum_y
         if law == NORMAL:
             loglik[series] -= (failures - 3) * _LOG_ROOT_TWO_PI

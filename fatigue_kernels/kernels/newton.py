@@ -93,7 +93,7 @@ def maximise(
     the fit is constrained to give it the failure probability ``pin``.
     """
     pinned = not math.isnan(pin)
-    target = math.log(-math.log1p(-pin)) if pinned else 0.0
+    target = _probit(math.log1p(-pin))[0] if pinned else 0.0
     stiffness, pull, miss = 100.0, 0.0, 0.0
     for _ in range(PIN_ROUNDS):
         begin(solver)
@@ -107,8 +107,7 @@ def maximise(
                 chosen = rows[:1] if part else rows[1:]
                 share = objective(solver.trial, chosen, setup, gradient, hessian)
                 if part:
-                    miss = math.log(-share) - target
-                    share = _pin_penalty(solver, share, miss, stiffness, pull)
+                    share, miss = _pin_penalty(solver, share, target, stiffness, pull)
                 value += share
             climbing = advance(solver, value)
         # The augmented Lagrangian: its value errs only by the square of the miss.
@@ -128,18 +127,35 @@ def _clear(gradient: Floats, hessian: Floats, size: int) -> None:
 
 
 @helper
+def _probit(log_survival: float) -> tuple[float, float, float]:
+    """√(−2 ln S) − √(−2 ln F), and its first two derivatives by ln S, times ln S and its square.
+
+    Like the probit it is near linear in a normal variable, which keeps the pin's valley straight.
+    """
+    survival, failure = math.exp(log_survival), -math.expm1(log_survival)
+    log_failure = math.log(failure) if failure < 0.5 else math.log1p(-survival)
+    upper, lower = math.sqrt(-2.0 * log_survival), math.sqrt(max(-2.0 * log_failure, 1e-100))
+    ratio = log_survival / failure
+    share = ratio * survival / lower
+    return upper - lower, 0.5 * upper - share, share * (share / lower - ratio) - 0.25 * upper
+
+
+@helper
 def _pin_penalty(
-    solver: Solver, log_survival: float, miss: float, stiffness: float, pull: float
-) -> float:
+    solver: Solver, log_survival: float, target: float, stiffness: float, pull: float
+) -> tuple[float, float]:
+    """Add the pin's terms to the derivatives; return its term in the value, and the miss."""
+    probit, first, second = _probit(log_survival)
+    miss = probit - target
     force = pull + stiffness * miss
     for i in range(solver.size):
         slope = solver.pin_gradient[i] / log_survival
-        solver.gradient[i] -= force * slope
+        solver.gradient[i] -= force * first * slope
         for j in range(i + 1):
             product = slope * solver.pin_gradient[j] / log_survival
-            bend = solver.pin_hessian[i, j] / log_survival - product
-            solver.hessian[i, j] -= stiffness * product + force * bend
-    return -miss * (pull + 0.5 * stiffness * miss)
+            bend = first * solver.pin_hessian[i, j] / log_survival + second * product
+            solver.hessian[i, j] -= stiffness * first * first * product + force * bend
+    return -miss * (pull + 0.5 * stiffness * miss), miss
 
 
 @helper

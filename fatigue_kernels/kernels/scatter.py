@@ -6,7 +6,15 @@ import numpy as np
 
 from fatigue_kernels.kernels.jit import Floats, helper, kernel
 
-__all__ = ["NORMAL", "SEV", "expected_information", "log_density", "log_survival", "log_term"]
+__all__ = [
+    "NORMAL",
+    "SEV",
+    "expected_information",
+    "log_density",
+    "log_survival",
+    "log_term",
+    "standard_quantile",
+]
 
 NORMAL = 0
 SEV = 1
@@ -49,6 +57,21 @@ def log_survival(law: int, z: float) -> tuple[float, float, float]:
 def log_term(law: int, z: float, failed: bool) -> tuple[float, float, float]:
     """One specimen's share of the log-likelihood in z, and its first two derivatives."""
     return log_density(law, z) if failed else log_survival(law, z)
+
+
+@helper
+def standard_quantile(law: int, probability: float) -> float:
+    """The z by which that share has failed."""
+    if law == SEV:
+        return math.log(-math.log1p(-probability))
+    # ln S is concave, so from this start, which lies beyond the root, Newton cannot overshoot.
+    target = math.log(min(probability, 1.0 - probability))
+    z, step = math.sqrt(-2.0 * target), 1.0
+    while step > 1e-9:
+        value, slope, _ = log_survival(NORMAL, z)
+        step = (value - target) / slope
+        z -= step
+    return z if probability > 0.5 else -z
 
 
 @kernel
