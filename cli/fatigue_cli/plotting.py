@@ -1,0 +1,69 @@
+"""The --plot option, and the picture that goes with each verb."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from fatigue_kernels import BatchFit, Fit
+
+
+def _picture_file(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
+    if path is not None and Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise click.UsageError(f"{path}: --plot takes a .png, .svg or .pdf file")
+    return path
+
+
+plot_option = click.option(
+    "--plot", metavar="FILE", callback=_picture_file, help="Also draw it, as .png, .svg or .pdf."
+)
+
+
+def figure(path: str) -> AbstractContextManager[Axes]:
+    """Axes that are saved to ``path`` once the block has succeeded."""
+    from fatigue_kernels import plots
+
+    return plots.figure(path)
+
+
+def plot_fit(fit: Fit | BatchFit, path: str, show: str = "parameters") -> None:
+    """The usual diagram; for one series, ``show`` may ask for its residuals or its levels."""
+    from fatigue_kernels import Fit, plots
+    from fatigue_kernels.plugin import get_model
+
+    of_lives = get_model(fit.model).data in ("s-n", "one-level")
+    with figure(path) as ax:
+        if show != "parameters" and of_lives and isinstance(fit, Fit):
+            (plots.residuals if show == "residuals" else plots.probability)(fit, ax=ax)
+        else:
+            plots.diagram(fit, ax=ax)
+
+
+def plot_comparison(frame: pd.DataFrame, table: pd.DataFrame, path: str) -> None:
+    """The models' curves over the data; for many series, how often each model wins."""
+    import fatigue_kernels as fk
+    from fatigue_kernels import plots
+
+    if table["model"].duplicated().any():
+        with figure(path) as ax:
+            plots.ranking(table, ax=ax)
+        return
+    # The legend of many models goes below the picture.
+    with plots.figure(path, (7.0, 4.6 + 0.1 * len(table) * (len(table) > 4))) as ax:
+        plots.comparison([fk.fit(frame, model) for model in table["model"]], ax=ax)
+
+
+def plot_prediction(fit: Fit | BatchFit, table: pd.DataFrame, path: str, **bounds: Any) -> None:
+    """The diagram with the answers marked. ``bounds`` are the keywords that made the table."""
+    from fatigue_kernels import plots
+
+    bounds.pop("confidence", None)  # the table holds it
+    with figure(path) as ax:
+        plots.prediction(fit, table, ax=ax, **bounds)

@@ -1,0 +1,22 @@
+"""Pictures of fits. Each function draws on ``ax``, or on a new figure, and returns the Axes."""
+
+from fatigue_kernels.plots._choosing import comparison, diagram, prediction
+from fatigue_kernels.plots._database import ranking
+from fatigue_kernels.plots._diagnostics import probability, profile, residuals
+from fatigue_kernels.plots._distribution import life_distribution
+from fatigue_kernels.plots._plans import cost_rate, plan_variance
+from fatigue_kernels.plots._saving import figure
+
+__all__ = [
+    "comparison",
+    "cost_rate",
+    "diagram",
+    "figure",
+    "life_distribution",
+    "plan_variance",
+    "prediction",
+    "probability",
+    "profile",
+    "ranking",
+    "residuals",
+]

@@ -1,0 +1,86 @@
+"""What the pictures need to know of a fit. Curves come from ``predict`` alone."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fatigue_kernels._errors import InputError
+from fatigue_kernels._results import BatchFit, Fit
+from fatigue_kernels.kernels.jit import Flags, Floats
+from fatigue_kernels.plots._style import percent, remark
+
+
+def usable(fit: Fit) -> bool:
+    return fit.status in ("ok", "boundary")
+
+
+def require(fit: Fit, picture: str, *kinds: str) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"{picture} shows one Fit; take a series of a batch as batch[key]")
+    if kinds and fit._model.data not in kinds:
+        raise InputError(f"{picture} needs a model of {' or '.join(kinds)} data, not {fit.model}")
+
+
+def excuse(ax: Axes, fit: Fit) -> bool:
+    """True, with the reason written in the picture, if the fit has no curve."""
+    if not usable(fit):
+        remark(ax, f"No curve ({fit.status}): {fit.message}")
+    return not usable(fit)
+
+
+def column(table: pd.DataFrame, name: str = "estimate") -> Floats:
+    return table[name].to_numpy(np.float64)
+
+
+def specimens(data: pd.DataFrame) -> tuple[Floats, Floats, Flags]:
+    """Stress, cycles and runout, without the bad rows that a batch carries along."""
+    stress, cycles = column(data, "stress"), column(data, "cycles")
+    sound = (stress > 0) & (cycles > 0) & (stress < np.inf) & (cycles < np.inf)
+    return stress[sound], cycles[sound], data["runout"].to_numpy(bool)[sound]
+
+
+def fatigue_limit(fit: Fit) -> float:
+    """NaN unless the model has one and found it."""
+    model = fit._model
+    if model.limit_parameter is None:
+        return np.nan
+    value = fit.params[model.limit_parameter]
+    if model.parameters[model.names.index(model.limit_parameter)].lower < 0:
+        value = float(np.exp(value))
+    return value if value > 0 else np.nan
+
+
+def series_name(batch: BatchFit, place: int) -> str:
+    keys = batch._dataset.keys
+    assert keys is not None
+    return ", ".join(f"{name} {keys[name].iloc[place]}" for name in keys)
+
+
+def series_fit(batch: BatchFit, place: int) -> Fit:
+    chosen = np.array([place])
+    dataset = batch._dataset.take(chosen)
+    dataset.keys = None
+    return Fit(batch._model, dataset, batch._estimates.take(chosen, batch._dataset.batch))
+
+
+def bound_name(confidence: float, options: Any) -> str:
+    side = options.get("bound", "lower")
+    return f"{percent(confidence)} confidence" + ("" if side == "lower" else f", {side}")
+
+
+def median_ranks(failed: Flags) -> Floats:
+    """Plotting positions of the failures among sorted specimens: Johnson's ranks, Benard's rule."""
+    count = len(failed)
+    remaining = (count - np.arange(count))[failed]
+    ranks = (count + 1) * (1 - np.cumprod(remaining / (remaining + 1.0)))
+    return np.asarray((ranks - 0.3) / (count + 0.4))
+
+
+def ranked_failures(values: Floats, runout: Flags) -> tuple[Floats, Floats]:
+    """The failures in order, with the share failed at each. A runout outlasts a tied failure."""
+    order = np.lexsort((runout, values))
+    return values[order][~runout[order]], median_ranks(~runout[order])

@@ -1,0 +1,200 @@
+"""The S-N diagram: life across, stress up, both on log axes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from fatigue_kernels._results import Fit
+from fatigue_kernels.kernels.jit import Flags, Floats
+from fatigue_kernels.plots import _style as style
+from fatigue_kernels.plots._fits import bound_name, column, excuse, fatigue_limit, specimens, usable
+
+_SMOOTH = 300
+# Each point of a bound is a search over constrained fits, so few are computed.
+_BOUND_POINTS = 14
+_COUNTED_RUNOUTS = 12
+
+
+def frame(ax: Axes, data: pd.DataFrame, stresses: ArrayLike = (), lives: ArrayLike = ()) -> None:
+    """Axes that hold the specimens and the further values."""
+    stress, cycles, _ = specimens(data)
+    style.log_axis(ax.xaxis, style.padded(np.append(cycles, lives), 0.1, 0.22, 2.5), lives=True)
+    style.log_axis(ax.yaxis, style.padded(np.append(stress, stresses), 0.2, 0.14, 0.15))
+    style.label(ax, style.heading(data, "cycles"), style.heading(data, "stress"))
+
+
+def draw_specimens(ax: Axes, data: pd.DataFrame, name: str = "", **look: Any) -> None:
+    stress, cycles, runout = specimens(data)
+    if name or not runout.all():
+        style.points(ax, cycles[~runout], stress[~runout], label=name or "failure", **look)
+    if not runout.any():
+        return
+    places, counts = np.unique(np.c_[cycles, stress][runout], axis=0, return_counts=True)
+    style.arrows(ax, places[:, 0], places[:, 1], label=None if name else "runout", **look)
+    if np.count_nonzero(counts > 1) <= _COUNTED_RUNOUTS:
+        for place, count in zip(places[counts > 1], counts[counts > 1], strict=True):
+            ax.annotate(
+                f"×{count}", place, (14, 0), textcoords="offset points", va="center", fontsize=7.5
+            )
+
+
+def percentile(ax: Axes, fit: Fit, probability: float) -> tuple[Floats, Floats]:
+    """Lives and stresses along one P-S-N curve, evenly spaced on the page."""
+    (bottom, top), right = ax.get_ylim(), ax.get_xlim()[1]
+    stress = np.geomspace(bottom, top, 80)
+    for refinement in range(4):
+        life = column(fit.predict(stress=stress, probability=probability))
+        # Towards a fatigue limit life runs off to infinity between two stresses.
+        edges = np.flatnonzero(np.diff(life > right))
+        if refinement == 3 or not len(edges):
+            break
+        finer = np.geomspace(stress[edges], stress[edges + 1], 24)
+        stress = np.union1d(stress, finer.ravel())
+    known = life > 0
+    return _evenly(ax, np.minimum(life[known], 10 * right), stress[known])
+
+
+def _evenly(ax: Axes, life: Floats, stress: Floats, smooth: bool = False) -> tuple[Floats, Floats]:
+    if len(life) < 2:
+        return life, stress
+    logs = np.log([life, stress])
+    spans = np.diff(np.log([ax.get_xlim(), ax.get_ylim()]))
+    along = np.append(0.0, np.cumsum(np.hypot(*(np.diff(logs) / spans)) + 1e-12))
+    even = np.linspace(0, along[-1], _SMOOTH)
+    if smooth:
+        from scipy.interpolate import PchipInterpolator
+
+        found = PchipInterpolator(along, logs, axis=1)(even)
+    else:
+        found = [np.interp(even, along, row) for row in logs]
+    return np.exp(found[0]), np.exp(found[1])
+
+
+def _tested(fit: Fit, life: Floats, stress: Floats) -> Flags:
+    batch = fit._dataset.batch
+    within: Flags = (stress >= batch.stress[0]) & (stress <= batch.stress[-1])
+    return within & (life <= float(batch.cycles.max()))
+
+
+def draw_curve(ax: Axes, fit: Fit, line: tuple[Floats, Floats], **look: Any) -> None:
+    style.curve(ax, *line, _tested(fit, *line), **look)
+
+
+def draw(
+    ax: Axes,
+    fit: Fit,
+    probabilities: Sequence[float],
+    confidence: float | None,
+    options: Mapping[str, Any],
+    stresses: ArrayLike = (),
+    lives: ArrayLike = (),
+) -> None:
+    """The whole diagram of one fit. The bound is on the first of the ``probabilities``."""
+    data, limit = fit.data, fatigue_limit(fit)
+    near = bool(limit > 0.5 * data["stress"].min())
+    frame(ax, data, np.append(stresses, [limit] * near), lives)
+    draw_specimens(ax, data)
+    if excuse(ax, fit):
+        return
+    draw_curve(ax, fit, percentile(ax, fit, 0.5), color=style.BLUE, linewidth=1.8, label="median")
+    others = sorted(set(probabilities) - {0.5})
+    for share in others:
+        line = percentile(ax, fit, share)
+        name = f"{', '.join(map(style.percent, others))} failed" if share == others[0] else None
+        draw_curve(ax, fit, line, color=style.BLUE, linewidth=0.9, dashes=(6, 3), label=name)
+    if confidence is not None:
+        _draw_bound(ax, fit, probabilities[0], confidence, options)
+    if limit > 0:
+        name = f"fatigue limit {style.number(limit)}" + ("" if near else " (below the picture)")
+        ax.axhline(limit, color=style.GREY, linewidth=1, dashes=(9, 2, 1.5, 2), label=name)
+    style.explain_dots(ax)
+
+
+def _draw_bound(
+    ax: Axes, fit: Fit, probability: float, confidence: float, options: Mapping[str, Any]
+) -> None:
+    ask = {"probability": probability, "confidence": confidence, **options}
+    cycles = np.geomspace(*ax.get_xlim(), _BOUND_POINTS)
+    # Strengths follow the flat end of a curve; a rising curve has none, and is bounded in life.
+    strengths = column(fit.predict(cycles=cycles, probability=probability))
+    by_strength = np.count_nonzero(strengths > 0) > _BOUND_POINTS // 2
+    if by_strength:
+        at = np.union1d(cycles[strengths > 0], _cycles_in_view(ax, fit, probability))
+        table = fit.predict(cycles=at, **ask)
+    else:
+        at = np.geomspace(*ax.get_ylim(), _BOUND_POINTS)
+        table = fit.predict(stress=at, **ask)
+    share = "median" if probability == 0.5 else f"{style.percent(probability)} failed"
+    kinds: dict[str, dict[str, Any]] = {
+        "": {"color": style.RED, "linewidth": 2.2, "dashes": (4, 1.2)},
+        "conventional_": {"color": style.INK, "linewidth": 1.0, "dashes": (2.5, 1.5)},
+    }
+    names = {
+        "": f"{share}, {bound_name(confidence, options)}",
+        "conventional_": "conventional interval",
+    }
+    for kind, look in kinds.items():
+        for side in (f"{kind}lower", f"{kind}upper"):
+            bound = column(table, side) if side in table else np.full(len(at), np.nan)
+            for run in _runs((bound > 0) & (bound < np.inf)):
+                life, stress = (at[run], bound[run]) if by_strength else (bound[run], at[run])
+                line = _evenly(ax, life, stress, smooth=True)
+                draw_curve(ax, fit, line, label=names.pop(kind, None), **look)
+    if "" in names:
+        said = table["message"][~table["extrapolated"]].tolist() or table["message"].tolist()
+        style.remark(ax, f"No confidence bound: {said[0]}")
+
+
+def _cycles_in_view(ax: Axes, fit: Fit, probability: float) -> Floats:
+    """A few more lives where a steep curve crosses the picture."""
+    life = column(fit.predict(stress=np.geomspace(*ax.get_ylim(), 6), probability=probability))
+    left, right = ax.get_xlim()
+    return life[(life > left) & (life < right)]
+
+
+def _runs(known: Flags) -> list[slice]:
+    """Stretches of two points or more. A line must not bridge a place that has no bound."""
+    ends = np.flatnonzero(np.diff(np.r_[False, known, False])).reshape(-1, 2)
+    return [slice(first, last) for first, last in ends if last - first > 1]
+
+
+def draw_medians(ax: Axes, fits: Mapping[str, Fit], own_specimens: bool) -> None:
+    """Several fits by name: models of the same specimens, or series with their own."""
+    frames = [fit.data for fit in fits.values()]
+    data = pd.concat(frames) if own_specimens else frames[0]
+    data.attrs = frames[0].attrs
+    frame(ax, data)
+    if not own_specimens:
+        draw_specimens(ax, data, color=style.GREY)
+    for place, ((name, fit), look) in enumerate(zip(fits.items(), style.styles(), strict=False)):
+        marker = look.pop("marker")
+        if own_specimens:
+            draw_specimens(ax, fit.data, name, color=look["color"], marker=marker)
+        if not usable(fit):
+            continue
+        line = percentile(ax, fit, 0.5)
+        if own_specimens:
+            draw_curve(ax, fit, line, linewidth=1.2, **look)
+        else:
+            width, name = 1.2 if place else 2.4, f"{place + 1}  {name}"
+            draw_curve(ax, fit, line, linewidth=width, label=name, **look)
+            _number_curve(ax, line, place, len(fits), look["color"])
+    style.explain_dots(ax)
+
+
+def _number_curve(
+    ax: Axes, line: tuple[Floats, Floats], place: int, count: int, colour: str
+) -> None:
+    """Near the long-life end, where models part, and staggered so that numbers do not collide."""
+    seen = np.flatnonzero(line[0] < ax.get_xlim()[1])
+    if len(seen):
+        at = seen[int(len(seen) * (0.02 + 0.025 * (place % min(count, 12))))]
+        box = {"boxstyle": "circle,pad=0.18", "facecolor": "white", "edgecolor": colour, "lw": 0.6}
+        where = line[0][at], line[1][at]
+        ax.annotate(str(place + 1), where, ha="center", va="center", fontsize=7, bbox=box, zorder=6)
