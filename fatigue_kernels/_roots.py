@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fatigue_kernels.kernels.jit import Floats, Ints
 
 _MAX_STEPS = 200
-_MAX_UNDEFINED = 8
+_MAX_UNDEFINED = 6
 
 
 def find_roots(
@@ -19,12 +19,14 @@ def find_roots(
     step: ArrayLike,
     limits: tuple[ArrayLike, ArrayLike],
     tolerance: float = 1e-12,
+    far_enough: float = np.inf,
 ) -> Floats:
     """For each problem, the root of ``rising(points, problems)`` nearest to ``start``.
 
     The search walks outwards from ``start``, beginning with ``step``. It gives ±inf where the
-    function keeps its sign up to a limit, and NaN where it is undefined before a root is
-    bracketed. ``tolerance`` applies to the function's value.
+    function keeps its sign up to a limit. Where it is undefined before a root is bracketed the
+    answer is NaN, or ±inf if it had kept its sign for ``far_enough``. ``tolerance`` applies to
+    the function's value.
     """
     with np.errstate(all="ignore"):
         roots = np.full(len(start), np.nan)
@@ -68,8 +70,9 @@ def find_roots(
 
             found = np.abs(value) <= tolerance
             narrow = np.abs(far - near) <= 1e-3 * tolerance + 4e-16 * np.abs(near)
-            endless = np.isnan(far) & (near == limit) & ~found
             given_up = undefined >= _MAX_UNDEFINED
+            exhausted = (near == limit) | (given_up & (np.abs(near - start[live]) >= far_enough))
+            endless = np.isnan(far) & exhausted & ~found
             # Short of the root, answer with the end that lies further from the start.
             outer = np.where(np.abs(far - start[live]) > np.abs(near - start[live]), far, near)
             answer = np.where(found, near, np.where(np.isnan(far), np.nan, outer))

@@ -110,7 +110,7 @@ class Questions:
             if self.query.quantity == "life":
                 longest = np.maximum.reduceat(self.batch.cycles, self.batch.offsets[:-1])
                 begin = np.where(begin == np.inf, 10 * longest[self.series[index]], begin)
-            step, reach = (0.25, 100.0) if self.query.quantity == "life" else (0.04, 25.0)
+            step, reach = (0.25, 100.0) if self.query.quantity == "life" else (0.04, 10.0)
             start = -np.log(begin)
             limits = start - reach, start + reach
 
@@ -121,7 +121,8 @@ class Questions:
             which = index[problems]
             return margin(which, *self.point(which, natural(point)), self.level(side))
 
-        self.store(side, natural(find_roots(rising, start, step, limits, tolerance)), index)
+        roots = find_roots(rising, start, step, limits, tolerance, far_enough=4 * step)
+        self.store(side, natural(roots), index)
 
     def check_turning(self, margin: Margin, side: str) -> None:
         """Warn of a lower bound on strength beneath which the bound on life gets shorter again."""
@@ -149,6 +150,6 @@ class Questions:
                 empty = bound == 0 if side == "lower" else bound == np.inf
                 answers.remark(
                     empty & np.isfinite(answers.estimate),
-                    f"the data set no {side} limit at this confidence",
+                    f"no {side} limit was found: the data are too weak for this confidence",
                 )
         return answers
