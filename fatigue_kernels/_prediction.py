@@ -202,10 +202,13 @@ def prediction_table(
         own = batch.stress[batch.offsets[:-1]][series]
         elsewhere = ~np.isnan(at["stress"]) & ~np.isclose(at["stress"], own, rtol=1e-9, atol=0)
         elsewhere = (elsewhere & estimates.usable[series]).reshape(answers.estimate.shape)
-        answers.estimate[elsewhere] = answers.lower[elsewhere] = answers.upper[elsewhere] = np.nan
-        answers.remark(elsewhere, "this model says nothing about another stress level")
+        answers.refuse(elsewhere, "this model says nothing about another stress level")
         at["stress"] = np.where(np.isnan(at["stress"]), own, at["stress"])
 
+    refused = answers.refused
+    if dataset.keys is None and refused.any():
+        raise InputError(answers.message[refused][0])
+    answers.estimate[refused] = answers.lower[refused] = answers.upper[refused] = np.nan
     outside = _extrapolated(model, batch, query, answers)
     answers.remark(outside, "extrapolation beyond the tested range")
     message = estimates.message[series]
@@ -213,6 +216,7 @@ def prediction_table(
         if remark:
             append_text(message, rows, str(remark))
     status = np.where(broke, int(Status.FAILED), estimates.status)[series]
+    status[refused.ravel()] = Status.UNFIT
     interval = answers.interval.ravel()
     interval[interval == ""] = query.confidence.interval if query.confidence else None
     table = pd.DataFrame(

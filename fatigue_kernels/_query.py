@@ -82,21 +82,29 @@ class Answers:
     #: The method behind each bound, where it is not the one asked for.
     interval: Texts
     message: Texts
+    refused: Flags
     extras: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, series: int, questions: int) -> Answers:
         shape = series, questions
         estimate, lower, upper = (np.full(shape, np.nan) for _ in range(3))
-        return cls(estimate, lower, upper, blank_texts(shape), blank_texts(shape))
+        return cls(
+            estimate, lower, upper, blank_texts(shape), blank_texts(shape), np.zeros(shape, bool)
+        )
 
     def remark(self, where: Flags | Ints | int | slice, message: str) -> None:
         """Add to the message of the chosen series, or of single answers by a mask of them."""
         append_text(self.message, where, message)
 
+    def refuse(self, where: Flags | Ints | int | slice, message: str) -> None:
+        """Reject questions that make no sense: bad input for one fit, ``unfit`` rows in a batch."""
+        self.refused[where] = True
+        self.remark(where, message)
+
     def put(self, series: Ints | slice, part: Answers) -> None:
         """Store ``part`` as the answers for the chosen series."""
-        for name in ("estimate", "lower", "upper", "interval", "message"):
+        for name in ("estimate", "lower", "upper", "interval", "message", "refused"):
             getattr(self, name)[series] = getattr(part, name)
         for name, column in part.extras.items():
             if name not in self.extras:
