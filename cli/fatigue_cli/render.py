@@ -35,6 +35,8 @@ _HEADINGS = {
 _RANKING = "parameters", "loglik", "aic", "delta_aic", "aicc", "msr"
 _TESTS = "lrt_against", "lrt_statistic", "lrt_p", "lrt_reference"
 _LIMITS = "fatigue_limit", "fatigue_limit_lower", "fatigue_limit_upper", "fatigue_limit_basis"
+_NO_LIMIT = "median strength at 1e7 cycles"
+_SIMULATION = "resamples", "resamples_unfitted"
 _OUTCOME = "model", "status", "message"
 _CONTEXT = *_OUTCOME, "n", "failures", "confidence", "interval"
 
@@ -99,7 +101,7 @@ def _labels(table: pd.DataFrame, keys: Sequence[str]) -> list[Column]:
 
 def _same(table: pd.DataFrame, name: str) -> Any:
     """The one value of a column; None if it has none, or several."""
-    values = table[name].dropna().unique() if name in table else ()
+    values = table[name].dropna().unique() if name in table else []
     return values[0] if len(values) == 1 else None
 
 
@@ -166,7 +168,7 @@ def _one_fit(page: Page, table: pd.DataFrame) -> None:
         if _confidence(table):
             page.say(f"Bounds with {_confidence(table)}.")
     told = {*_CONTEXT, *(f"{name}{suffix}" for name in parameters for suffix in parts.values())}
-    further = [str(name) for name in table if name not in told and pd.notna(row[name])]
+    further = [name for name in map(str, table) if name not in told and pd.notna(row[name])]
     further.sort(key=lambda name: name in _LIKELIHOODS)
     if further:
         page.gap()
@@ -191,7 +193,8 @@ def _rows(page: Page, table: pd.DataFrame, keys: Sequence[str], may_drop: bool =
         page.gap()
     told = {*keys, "status", "message", "extrapolated"}
     told |= {name for name in ("model", "quantity", "confidence", "interval") if _same(table, name)}
-    names = [str(name) for name in table if name not in told]
+    shared = {name: _same(table, name) for name in _SIMULATION if _same(table, name) is not None}
+    names = [str(name) for name in table if name not in told and name not in shared]
     if may_drop:
         names.sort(key=lambda name: name.endswith("_se"))
     marks, outcome = notes.marks(shown.index), []
@@ -200,7 +203,7 @@ def _rows(page: Page, table: pd.DataFrame, keys: Sequence[str], may_drop: bool =
             f"{status} {mark}".strip() for status, mark in zip(shown["status"], marks, strict=True)
         ]
         outcome = [Column("status", cells)]
-    columns = [*outcome, *_columns(shown, names)]
+    columns = [*outcome, *_columns(shown, names, {"probability": "P(failure)"})]
     if any(marks) and not outcome:
         columns.append(Column("note", marks))
     labels = _labels(shown, keys)
@@ -213,6 +216,8 @@ def _rows(page: Page, table: pd.DataFrame, keys: Sequence[str], may_drop: bool =
         columns, *rest = page.blocks(labels, columns)
         dropped = [column for block in rest for column in block]
     page.table(labels, columns)
+    if shared:
+        page.say(", ".join(f"{name}: {value:,.0f}" for name, value in shared.items()))
     left_out = [f"{len(table) - len(shown):,} more rows"] * cut
     left_out += [f"the columns {', '.join(column.heading for column in dropped)}"] * bool(dropped)
     if left_out:
@@ -258,8 +263,9 @@ def _comparison(page: Page, table: pd.DataFrame) -> None:
 
     known = {*_CONTEXT, *_RANKING, *_TESTS, *_LIMITS, "rank", "likelihood"}
     own = [str(name) for name in table if name not in known]
-    confidence = _confidence(table)
-    methods = table["interval"].nunique() > 1
+    limits = table[table["fatigue_limit"].notna()]
+    confidence, methods = _confidence(limits), limits["interval"].nunique() > 1
+    table = table.replace({"fatigue_limit_basis": {_NO_LIMIT: "1e7 cycles"}})
     limit = "Fatigue limit" + (f", with {confidence}" if confidence else "")
     for title, names, present in (
         ("Further measures", own, own),
@@ -270,4 +276,8 @@ def _comparison(page: Page, table: pd.DataFrame) -> None:
         if len(rows):
             page.title(title)
             page.table(_columns(rows, ["model"]), _columns(rows, names, _HEADINGS))
+    if (limits["fatigue_limit_basis"] == _NO_LIMIT).any():
+        page.say("1e7 cycles: the model has no limit, so this is its median strength there.")
+    if (limits["fatigue_limit"] == 0).any():
+        page.say("A limit of 0 means that the model found none.")
     notes.print(page)
