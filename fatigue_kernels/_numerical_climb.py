@@ -28,25 +28,37 @@ class Summit(NamedTuple):
     axes: Floats
     covariance: Floats
 
+    def put(self, problems: Ints, part: Summit) -> None:
+        for whole, piece in zip(self, part, strict=True):
+            whole[problems] = piece
 
-def climb(objective: Objective, start: Floats, logarithmic: Flags) -> Summit:
-    """Maximise each problem from ``start``. ``logarithmic`` marks coordinates of scale 1."""
+
+def climb(
+    objective: Objective, start: Floats, logarithmic: Flags, axes: Floats | None = None
+) -> Summit:
+    """Maximise each problem from ``start``. ``logarithmic`` marks coordinates of scale 1.
+
+    ``axes`` are those of a summit nearby, if one is known.
+    """
     count, size = start.shape
     everything = np.arange(count)
-    basis = np.eye(size) * (1e-5 * np.where(logarithmic, 1.0, np.abs(start) + 1e-3))[:, None, :]
-    for _ in range(3):
-        basis = _adapt(basis, _differences(objective, start, basis, everything)[2], logarithmic)
+    if axes is None:
+        basis = np.eye(size) * (1e-5 * np.where(logarithmic, 1.0, np.abs(start) + 1e-3))[:, None]
+        for _ in range(2):
+            basis = _adapt(basis, _differences(objective, start, basis, everything)[2], logarithmic)
+    else:
+        basis = axes * _STEP
     # The solver's own coordinates are those axes at the start.
     frame = basis / _STEP
     solvers = np.zeros(count, SOLVER)
-    solvers["size"], solvers["reach"], solvers["value"] = size, 100.0, -np.inf
+    solvers["size"], solvers["reach"], solvers["value"] = size, 1e5, -np.inf
     solvers["lower"], solvers["upper"] = -np.inf, np.inf
 
     def position(field: str, chosen: Ints) -> Floats:
         moved: Floats = np.einsum("nij,nj->ni", frame[chosen], solvers[field][chosen, :size])
         return start[chosen] + moved
 
-    live = everything
+    live, last_basis, last_hessian = everything, basis.copy(), np.zeros_like(basis)
     while len(live):
         values, gradient, hessian = _differences(
             objective, position("trial", live), basis[live], live
@@ -57,17 +69,23 @@ def climb(objective: Objective, start: Floats, logarithmic: Flags) -> Summit:
         climbing = np.empty(len(live), bool)
         advance_many(solvers, live, values, climbing)
         accepted = solvers["value"][live] == values
-        basis[live[accepted]] = _adapt(basis[live[accepted]], hessian[accepted], logarithmic)
+        moved = live[accepted]
+        last_basis[moved], last_hessian[moved] = basis[moved], hessian[accepted]
+        # Axes that still fit the curvature within a factor of two or so are kept.
+        misfit = np.abs(hessian / _STEP**2 + np.eye(size)).max(axis=(1, 2))
+        stale = accepted & ~(misfit < 0.6)
+        if stale.any():
+            basis[live[stale]] = _adapt(basis[live[stale]], hessian[stale], logarithmic)
         live = live[climbing]
 
     theta = position("theta", everything)
-    value, _, hessian = _differences(objective, theta, basis, everything)
-    curvature, turn = np.linalg.eigh(-np.nan_to_num(hessian, posinf=0.0, neginf=0.0))
-    axes = basis @ turn
-    covariance = (axes / curvature[:, None, :]) @ axes.transpose(0, 2, 1)
+    curvature, turn = np.linalg.eigh(-np.nan_to_num(last_hessian, posinf=0.0, neginf=0.0))
+    turned = last_basis @ turn
+    covariance = (turned / curvature[:, None, :]) @ turned.transpose(0, 2, 1)
     concave = curvature[:, 0] > 0
     covariance[~concave] = np.nan
-    return Summit(theta, value, concave & (solvers["converged"] != 0), axes / _STEP, covariance)
+    converged = concave & (solvers["converged"] != 0)
+    return Summit(theta, solvers["value"].copy(), converged, turned / _STEP, covariance)
 
 
 def _differences(

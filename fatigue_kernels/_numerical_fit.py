@@ -100,6 +100,17 @@ class _Problem:
             code = np.where(summit.converged, codes.OK, codes.NOT_CONVERGED)
         else:
             summit = climb(self._loglik, start, self.logarithmic)
+            # From a poor start the solver's coordinates suit the summit badly; take new ones.
+            stalled = np.flatnonzero(~summit.converged & np.isfinite(summit.value))
+            if len(stalled):
+                summit.put(
+                    stalled,
+                    climb(
+                        lambda theta, chosen: self._loglik(theta, stalled[chosen]),
+                        summit.theta[stalled],
+                        self.logarithmic,
+                    ),
+                )
             code = self._judge(summit, start)
         estimates.params[:] = self._params(summit.theta, everything)
         estimates.loglik[:] = summit.value
@@ -111,12 +122,12 @@ class _Problem:
         estimates.covariance[np.ix_(everything, self.free, self.free)] = (
             summit.covariance * rate[:, :, None] * rate[:, None, :]
         )
-        undefined = ~np.isfinite(self._loglik(start[None], everything)[0])
+        undefined = ~np.isfinite(summit.value)
         trouble = f"the plugin {self.model.name} has no finite likelihood at its starting values"
         estimates.mark(undefined, Status.FAILED, trouble)
-        stalled = f"the solver stopped short of a maximum of the plugin {self.model.name}"
+        short = f"the solver stopped short of a maximum of the plugin {self.model.name}"
         estimates.mark_codes(
-            np.where(undefined, codes.OK, code), {codes.NOT_CONVERGED: (Status.FAILED, stalled)}
+            np.where(undefined, codes.OK, code), {codes.NOT_CONVERGED: (Status.FAILED, short)}
         )
         return estimates
 
@@ -185,10 +196,9 @@ class _Problem:
             live = live[stiffness * miss**2 >= PIN_TOLERANCE]
             if not len(live):
                 break
-            stiffness *= 8.0
-            again = climb(objective, summit.theta[live], self.logarithmic)
-            for whole, part in zip(summit, again, strict=True):
-                whole[live] = part
+            stiffness *= 16.0
+            again = climb(objective, summit.theta[live], self.logarithmic, summit.axes[live])
+            summit.put(live, again)
         summit.converged[live] = False
         return summit
 

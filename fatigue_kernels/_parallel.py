@@ -22,6 +22,8 @@ MAX_THREADS = 1024
 # Chunks this small keep their arrays in the processor's cache and Ctrl-C prompt.
 _CHUNK_ROWS = 1 << 16
 _CHUNK_SECONDS = 0.05
+# Work with a high cost per call gets longer chunks, up to this.
+_LONGEST_SECONDS = 1.0
 # Waking the pool costs about this much, so shorter work stays in the calling thread.
 _WORTH_SHARING_SECONDS = 3e-4
 
@@ -88,7 +90,7 @@ class _Chunks:
         self._offsets, self._work, self._progress, self._threads = offsets, work, progress, threads
         self._total = len(offsets) - 1
         self._next = self._done = 0
-        self._rows = 1.0
+        self._rows, self._quickest = 1.0, np.inf
         self._lock = threading.Lock()
 
     @property
@@ -122,7 +124,9 @@ class _Chunks:
     def _record(self, chunk: slice, seconds: float) -> None:
         rows = float(self._offsets[chunk.stop] - self._offsets[chunk.start])
         with self._lock:
-            self._rows = min(rows * _CHUNK_SECONDS / max(seconds, 1e-6), _CHUNK_ROWS)
+            self._quickest = min(self._quickest, seconds)
+            wanted = min(max(_CHUNK_SECONDS, 30 * self._quickest), _LONGEST_SECONDS)
+            self._rows = min(rows * wanted / max(seconds, 1e-6), _CHUNK_ROWS)
             self._done += chunk.stop - chunk.start
             if self._progress:
                 self._progress(self._done, self._total)
