@@ -4,6 +4,7 @@ from fatigue_kernels._comparison import compare
 from fatigue_kernels._errors import InputError
 from fatigue_kernels._reading import read_cracks, read_data, read_specimens
 from fatigue_kernels._registry import models
+from fatigue_kernels._replacement import plan_replacement
 from fatigue_kernels._results import BatchFit, Fit, Prediction, fit, fit_batch, load
 from fatigue_kernels._verdict import verdict
 from fatigue_kernels._writing import write_table
@@ -18,6 +19,7 @@ __all__ = [
     "fit_batch",
     "load",
     "models",
+    "plan_replacement",
     "read_cracks",
     "read_data",
     "read_specimens",

@@ -6,6 +6,7 @@ from fatigue_kernels._bounds.studentised import answer_from_curve
 from fatigue_kernels._errors import InputError, Unfit
 from fatigue_kernels._estimates import Estimates, Status, Values
 from fatigue_kernels._fitting import fit_series
+from fatigue_kernels._gamma_grid import incomplete_gamma
 from fatigue_kernels._hooks import hookimpl
 from fatigue_kernels._model import Model, Option, Parameter
 from fatigue_kernels._parallel import for_chunks
@@ -35,6 +36,7 @@ __all__ = [
     "for_chunks",
     "get_model",
     "hookimpl",
+    "incomplete_gamma",
     "register",
     "repeat_test",
 ]

@@ -1,0 +1,106 @@
+"""The law of crack growth over one span: gamma, with a rate that may itself be gamma.
+
+Growth is measured in units of one over the mean rate, and ``spread`` is the squared coefficient
+of variation of the rate. Each formula is written so that nothing cancels for a large shape, and
+stays smooth through a spread of zero, which is the plain gamma law.
+"""
+
+import math
+
+from fatigue_kernels.kernels.jit import helper
+
+__all__: list[str] = []
+
+HALF_LOG_TWO_PI = 0.5 * math.log(2.0 * math.pi)
+_STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+_MAX_TERMS = 200_000
+
+
+@helper
+def stirling(inverse: float) -> tuple[float, float, float]:
+    """What Stirling's formula leaves of ln Γ(1/inverse), and two derivatives by ``inverse``."""
+    shifted = inverse > 0.1
+    shape = lifted = 1.0 / inverse
+    product, first, second = 1.0, 0.0, 0.0
+    while shifted and lifted < 10.0:
+        product *= lifted
+        first += 1.0 / lifted
+        second += 1.0 / (lifted * lifted)
+        lifted += 1.0
+    u = 1.0 / lifted if shifted else inverse
+    value, slope, bend, power = 0.0, 0.0, 0.0, 13.0
+    for coefficient in _STIRLING:
+        value = value * u * u + coefficient
+        slope = slope * u * u + coefficient * power
+        if power > 1.0:
+            bend = bend * u * u + coefficient * power * (power - 1.0)
+        power -= 2.0
+    value, bend = value * u, bend * u
+    if not shifted:
+        return value, slope, bend
+    log_ratio = math.log(lifted * inverse)
+    value += (shape - 0.5) * log_ratio + (lifted - shape) * (math.log(lifted) - 1.0)
+    by_shape = log_ratio + 0.5 * (inverse - u) - first - slope * u * u
+    twice = (u - inverse) * (1.0 + 0.5 * (u + inverse)) + second + (bend * u + 2.0 * slope) * u**3
+    return (
+        value - math.log(product),
+        -by_shape * shape * shape,
+        (twice * shape + 2.0 * by_shape) * shape**3,
+    )
+
+
+@helper
+def log_density(shape: float, growth: float) -> tuple[float, float, float]:
+    """The log density of ln growth at a known rate, and two derivatives by the shape."""
+    u = 1.0 / shape
+    rest, slope, bend = stirling(u)
+    ratio = growth * u
+    log_ratio = math.log(ratio)
+    return (
+        shape * (log_ratio - (ratio - 1.0)) + 0.5 * math.log(shape) - HALF_LOG_TWO_PI - rest,
+        log_ratio + u * (0.5 + slope * u),
+        -u * (1.0 + u * (0.5 + u * (2.0 * slope + u * bend))),
+    )
+
+
+@helper
+def log_remainder(z: float) -> tuple[float, float]:
+    """(z − ln(1 + z))/z², and its derivative."""
+    if abs(z) > 0.05:
+        value = (z - math.log1p(z)) / (z * z)
+        return value, (1.0 / (1.0 + z) - 2.0 * value) / z
+    value, slope = 0.0, 0.0
+    for n in range(14, 1, -1):
+        slope = -value - z * slope
+        value = 1.0 / n - z * value
+    return value, slope
+
+
+@helper
+def mixing(shape: float, growth: float, spread: float) -> float:
+    """What a random rate adds to the log density of a whole path with these totals."""
+    z = (shape - growth) * spread / (1.0 + growth * spread)
+    return (
+        (shape - growth) * z * (1.0 - (1.0 + z) * log_remainder(z)[0])
+        - 0.5 * math.log1p(shape * spread)
+        + stirling(spread / (1.0 + shape * spread))[0]
+        - stirling(spread)[0]
+    )
+
+
+@helper
+def log_below(shape: float, growth: float, spread: float) -> float:
+    """The log probability of less growth than this, by a series of positive terms."""
+    front = log_density(shape, growth)[0] - math.log(shape)
+    if spread != 0.0:
+        front += mixing(shape, growth, spread)
+    if growth > shape + 1.0 and front < -50.0:
+        return 0.0
+    reduced = growth / (1.0 + growth * spread)
+    term = total = 1.0
+    for n in range(_MAX_TERMS):
+        term *= reduced * (1.0 + (shape + n) * spread) / (shape + n + 1.0)
+        total += term
+        if not term > 1e-17 * total:
+            return front + math.log(total)
+    return math.nan
