@@ -67,16 +67,21 @@ class Dataset:
         if self.keys is None:
             return table
         keys = self.keys if series is None else self.keys.take(series).reset_index(drop=True)
-        for place, name in enumerate(keys.columns):
-            heading = name
-            if name in table and np.array_equal(table[name], keys[name]) and name == "stress":
-                del table[name]
-            while heading in table or (heading != name and heading in keys):
-                heading = f"by_{heading}"
-            if heading != name:
-                log.warning("%r is also a result column, so its labels are in %r", name, heading)
-            table.insert(place, heading, keys[name])
-        return table
+        return put_keys(table, keys)
+
+
+def put_keys(table: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
+    """Insert ``keys`` at the front, renaming aloud any that clashes with a result column."""
+    for place, name in enumerate(keys.columns):
+        heading = name
+        if name == "stress" and name in table and np.array_equal(table[name], keys[name]):
+            del table[name]
+        while heading in table or (heading != name and heading in keys):
+            heading = f"by_{heading}"
+        if heading != name:
+            log.warning("%r is also a result column, so its labels are in %r", name, heading)
+        table.insert(place, heading, keys[name])
+    return table
 
 
 def by_columns(by: By) -> list[str]:
@@ -97,7 +102,9 @@ def as_frame(data: Data) -> pd.DataFrame:
 
 
 def holds_cracks(frame: pd.DataFrame) -> bool:
-    return "crack" in frame and "specimen" in frame and "stress" not in frame
+    # Paths may be split by their stress, and then the reader's labels tell what they are.
+    read_as_paths = "crack" in frame.attrs.get("labels", ())
+    return "crack" in frame and "specimen" in frame and ("stress" not in frame or read_as_paths)
 
 
 def make_dataset(data: Data, by: By, cracks: bool) -> Dataset:

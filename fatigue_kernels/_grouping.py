@@ -41,8 +41,16 @@ def group(frame: pd.DataFrame, by: Sequence[str]) -> Groups:
         group_rows(code, offsets, order)
         offsets = offsets[np.concatenate(([True], sizes > 0))]
         starts = order[offsets[:-1]]
-    keys = pd.DataFrame({name: frame[name].take(starts).reset_index(drop=True) for name in by})
+    keys = pd.DataFrame({name: _plain(frame[name].take(starts)) for name in by})
     return Groups(offsets, order, keys)
+
+
+def _plain(labels: pd.Series[Any]) -> pd.Series[Any]:
+    """Categories save memory among rows; among keys, each occurs about once."""
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        kind = labels.dtype.categories.dtype
+        labels = labels.astype(object if kind.kind in "iub" and labels.hasnans else kind)
+    return labels.reset_index(drop=True)
 
 
 def _series_codes(frame: pd.DataFrame, by: Sequence[str]) -> Any:
@@ -64,8 +72,13 @@ def ranks(labels: Any) -> Ints:
         ordered = distinct.sort_values(kind="stable")
     else:
         text = distinct.astype(str)
-        parts = {"missing": distinct.isna(), "number": pd.to_numeric(text, errors="coerce")}
+        parts = {"missing": distinct.isna(), "number": _as_numbers(text)}
         ordered = pd.DataFrame({**parts, "text": text}).sort_values([*parts, "text"])["text"]
     rank = np.empty(len(distinct), np.int64)
     rank[ordered.index.to_numpy()] = np.arange(len(distinct))
     return rank[code]
+
+
+def _as_numbers(text: pd.Series[Any]) -> pd.Series[Any]:
+    numeric = text.str.match(r"\s*[-+.0-9]", na=False)  # a failing conversion is slow
+    return pd.to_numeric(text[numeric], errors="coerce").astype(float).reindex(text.index)

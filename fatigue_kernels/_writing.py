@@ -37,10 +37,24 @@ def write_table(
         raise InputError(f"cannot write {target}: its name must end in .csv, .json or .parquet")
     with atomic_path(target) as draft:
         if format == "parquet":
-            table.to_parquet(draft, index=False)
+            _write_parquet(table, draft)
         else:
             with draft.open("w", encoding="utf-8", newline="") as stream:
                 write_table(table, stream, format)
+
+
+def _write_parquet(table: pd.DataFrame, path: Path) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    try:
+        columns = pa.Table.from_pandas(table, preserve_index=False)
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(f"this table cannot be stored as Parquet: {error}") from None
+    # Estimates hardly ever repeat, so looking them up in a dictionary only costs time.
+    repeating = [field.name for field in columns.schema if not pa.types.is_floating(field.type)]
+    with path.open("wb") as stream:
+        parquet.write_table(columns, stream, use_dictionary=repeating)
 
 
 def _defuse(text: object) -> object:

@@ -8,6 +8,8 @@ import click
 
 from fatigue_cli.options import models_option, resamples_option, seed_option
 from fatigue_cli.output import Output, finish, output_options, protect_input
+from fatigue_cli.plotting import plot_comparison, plot_option
+from fatigue_cli.progress import progress_bar
 from fatigue_cli.source import Source, source_options
 
 
@@ -24,9 +26,12 @@ from fatigue_cli.source import Source, source_options
 )
 @seed_option
 @resamples_option
+@plot_option
 @source_options
 @output_options
-def compare(source: Source, models: tuple[str, ...], output: Output, **bounds: Any) -> None:
+def compare(
+    source: Source, models: tuple[str, ...], plot: str | None, output: Output, **bounds: Any
+) -> None:
     """Fit several models to DATA and rank them.
 
     \b
@@ -36,11 +41,29 @@ def compare(source: Source, models: tuple[str, ...], output: Output, **bounds: A
     """
     import fatigue_kernels as fk
 
-    protect_input(source.data, output.path)
+    protect_input(source.data, output.path, plot)
     keywords: dict[str, Any] = {name: value for name, value in bounds.items() if value is not None}
     if bounds["interval"] == "none":
         keywords = {"confidence": None}
-    table = fk.compare(source.read(), models, source.by, threads=source.threads, **keywords)
+    reads_for = _most_demanding(models)
+    if source.on_cluster:
+        with source.cluster(reads_for, plot=plot) as data, progress_bar("Comparing") as bar:
+            table = data.compare(models, progress=bar, **keywords)
+    else:
+        frame = source.read(reads_for)
+        with progress_bar("Comparing") as bar:
+            keywords.update(threads=source.threads, progress=bar)
+            table = fk.compare(frame, models, source.by, **keywords)
+        if plot:
+            plot_comparison(frame, table, plot)
     output.emit(table, "compare", fk.verdict(table))
     if source.by:
         finish(table, batch=True)
+
+
+def _most_demanding(models: tuple[str, ...]) -> str | None:
+    """The model to read the file for; None if no one kind of data would serve them all."""
+    from fatigue_kernels.plugin import get_model
+
+    kinds = {get_model(model).data: model for model in models}
+    return models[0] if len(kinds) == 1 else kinds.get("s-n")

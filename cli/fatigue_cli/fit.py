@@ -6,7 +6,9 @@ import click
 
 from fatigue_cli.options import Bounds, bound_options, model_option
 from fatigue_cli.output import Output, finish, output_options, protect_input
-from fatigue_cli.source import Source, source_options
+from fatigue_cli.plotting import plot_fit, plot_option
+from fatigue_cli.progress import progress_bar
+from fatigue_cli.source import Source, default_model, source_options
 
 
 @click.command()
@@ -19,10 +21,17 @@ from fatigue_cli.source import Source, source_options
     help="A row per series, per specimen or per stress level.  [default: parameters]",
 )
 @bound_options("Bound the parameters with this confidence.", "two-sided")
+@plot_option
 @source_options
 @output_options
 def fit(
-    source: Source, model: str | None, save: str | None, show: str, bounds: Bounds, output: Output
+    source: Source,
+    model: str | None,
+    save: str | None,
+    show: str,
+    plot: str | None,
+    bounds: Bounds,
+    output: Output,
 ) -> None:
     """Fit a model to DATA, or to each of its series.
 
@@ -33,14 +42,21 @@ def fit(
     """
     if save and not save.lower().endswith(".json"):
         raise click.UsageError(f"{save}: --save takes a .json file")
-    protect_input(source.data, output.path, save)
+    protect_input(source.data, output.path, save, plot)
     keywords = bounds.keywords()
-    fitted = source.fit(model)
-    table = fitted.table(**keywords, threads=source.threads)
-    if save:
-        fitted.save(save)
-    if show == "parameters":
-        output.emit(table, "fit")
+    if source.on_cluster:
+        with source.cluster(model, save=save, plot=plot) as data, progress_bar("Fitting") as bar:
+            model = model or default_model(data.holds_cracks)
+            table = data.fit(model, **keywords, progress=bar)
+            shown = table if show == "parameters" else getattr(data, show)(model)
     else:
-        output.emit(fitted.residuals() if show == "residuals" else fitted.levels(), show)
+        fitted = source.fit(model)
+        with progress_bar("Bounding") as bar:
+            table = fitted.table(**keywords, threads=source.threads, progress=bar)
+        shown = table if show == "parameters" else getattr(fitted, show)()
+        if plot:
+            plot_fit(fitted, plot, show)
+        if save:
+            fitted.save(save)
+    output.emit(shown, "fit" if show == "parameters" else show)
     finish(table, table.columns[0] != "model")

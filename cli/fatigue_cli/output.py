@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from dataclasses import dataclass
@@ -24,8 +25,30 @@ def protect_input(data: str | None, *targets: str | None) -> None:
     for target in filter(None, targets):
         if data and os.path.exists(data) and os.path.exists(target) and Path(target).samefile(data):
             raise click.UsageError(f"{target} is the input, and will not be overwritten")
-        if not Path(target).absolute().parent.is_dir():
+        if data and _joins_folder(target, data):
+            raise click.UsageError(
+                f"{target} is in the input folder, where it would be read as data; put it elsewhere"
+            )
+        folder = Path(os.path.realpath(target)).parent
+        if os.path.isdir(target):
+            raise click.UsageError(f"cannot write {target}: it is a folder")
+        if not os.path.isdir(folder):
             raise click.UsageError(f"cannot write {target}: its folder does not exist")
+        if not os.path.exists(target) and not os.access(folder, os.W_OK):
+            raise click.UsageError(f"cannot write {target}: its folder is read-only")
+
+
+def _joins_folder(target: str, data: str) -> bool:
+    """Whether a reader of the folder ``data`` would take ``target`` for one of its files."""
+    path, folder = Path(os.path.realpath(target)), Path(os.path.realpath(data))
+    if not os.path.isdir(folder) or path.suffix.lower() not in (".csv", ".parquet"):
+        return False
+    if os.path.exists(path) and any(
+        entry.is_symlink() and entry.exists() and entry.samefile(path) for entry in folder.iterdir()
+    ):
+        return True
+    inside = path.is_relative_to(folder)
+    return inside and all("=" in name for name in path.relative_to(folder).parent.parts)
 
 
 @dataclass
@@ -43,12 +66,22 @@ class Output:
 
         if self.path:
             fk.write_table(table, self.path)
-        elif self.format == "table":
-            from fatigue_cli.render import print_table
+            return
+        try:
+            if self.format == "table":
+                from fatigue_cli.render import print_table
 
-            print_table(table, verb, closing)
-        else:
-            fk.write_table(table, sys.stdout, self.format)
+                print_table(table, verb, closing)
+            else:
+                if isinstance(sys.stdout, io.TextIOWrapper):  # data, whatever the locale
+                    sys.stdout.reconfigure(encoding="utf-8")
+                fk.write_table(table, sys.stdout, self.format)
+            sys.stdout.flush()
+        except OSError as error:
+            # What is left in the buffer would fail again when Python exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):  # a reader such as head has had enough
+                raise fk.InputError(f"cannot print the table: {error.strerror}") from None
 
 
 def finish(table: pd.DataFrame, batch: bool) -> None:
@@ -56,7 +89,7 @@ def finish(table: pd.DataFrame, batch: bool) -> None:
     if batch:
         counts = table["status"].value_counts()
         listed = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-        click.echo(f"{len(table):,} rows: {listed}", err=True)
+        click.echo(f"{len(table):,} row{'s' * (len(table) != 1)}: {listed}", err=True)
     elif table["status"].isin(["unfit", "failed"]).any():
         click.get_current_context().exit(1)
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 from fatigue_cli.options import Bounds, bound_options, model_option
 from fatigue_cli.output import Output, finish, output_options, protect_input
-from fatigue_cli.source import Source, source_options
+from fatigue_cli.plotting import plot_option, plot_prediction
+from fatigue_cli.progress import progress_bar
+from fatigue_cli.source import Source, default_model, source_options
 
 Numbers = tuple[float, ...]
 
@@ -55,6 +59,7 @@ def _conditions(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -
     help="One of the model's own conditions, such as a part's present age.",
 )
 @bound_options("Add a bound with this confidence, such as 0.95.", "lower")
+@plot_option
 @source_options
 @output_options
 def predict(
@@ -66,6 +71,7 @@ def predict(
     probability: Numbers,
     quantity: str | None,
     given: dict[str, float],
+    plot: str | None,
     bounds: Bounds,
     output: Output,
 ) -> None:
@@ -77,17 +83,26 @@ def predict(
     Example, the life that 95 % of parts exceed, with 95 % confidence:
       fatigue predict tests.csv --at-stress 300 -p 0.05 --confidence 0.95
     """
-    protect_input(source.data, output.path)
+    protect_input(source.data, output.path, plot)
     keywords = bounds.keywords()
-    table = source.fit(model).predict(
-        stress=at_stress,
-        cycles=at_cycles,
-        crack=at_crack,
-        probability=probability,
-        quantity=quantity,
-        given=given,
-        threads=source.threads,
+    question: dict[str, Any] = {
+        "stress": at_stress,
+        "cycles": at_cycles,
+        "crack": at_crack,
+        "probability": probability,
+        "quantity": quantity,
+        "given": given,
         **keywords,
-    )
+    }
+    if source.on_cluster:
+        with source.cluster(model, plot=plot) as data, progress_bar("Predicting") as bar:
+            model = model or default_model(data.holds_cracks)
+            table = data.predict(model, **question, progress=bar)
+    else:
+        fitted = source.fit(model)
+        with progress_bar("Predicting") as bar:
+            table = fitted.predict(**question, threads=source.threads, progress=bar)
+        if plot:
+            plot_prediction(fitted, table, plot, **keywords)
     output.emit(table, "predict")
     finish(table, table.columns[0] != "model")

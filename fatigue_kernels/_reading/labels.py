@@ -1,0 +1,66 @@
+"""Labels stay as typed. Only whole numbers that would be written back the same become numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+#: Above this many rows, text labels are categorical, to save memory.
+CATEGORICAL_ROWS = 1_000_000
+
+
+def read_labels(cells: Any) -> Any:
+    """An Arrow array of integers, text or stored numbers; null where there is no label."""
+    if pa.types.is_floating(cells.type):
+        # Adding zero makes one label of 0 and −0.
+        return pa.array(
+            cells.cast(pa.float64()).to_numpy(zero_copy_only=False) + 0.0, from_pandas=True
+        )
+    if not pa.types.is_string(cells.type):
+        if not cells.null_count and cells.type != pa.uint64():
+            return cells.cast(pa.int64()) if pa.types.is_integer(cells.type) else cells
+        cells = cells.cast(pa.string())
+    if (whole := _whole_numbers(cells)) is not None:
+        return whole
+    cells = pc.utf8_trim_whitespace(cells)
+    if (whole := _whole_numbers(cells)) is not None:
+        return whole
+    empty = pc.equal(cells, "")
+    return pc.if_else(empty, pa.scalar(None, pa.string()), cells) if empty.true_count else cells
+
+
+def _whole_numbers(cells: Any) -> Any:
+    if cells.null_count:
+        return None
+    try:
+        cells[:16].cast(pa.int64())  # a failing cast is slow, so fail on few
+        numbers = cells.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return None
+    if not len(cells):
+        return numbers
+    _, offsets, data = cells.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(cells), 4 * cells.offset)
+    # Only a leading zero or sign can make the spelling differ from the number's own.
+    odd = np.flatnonzero(np.frombuffer(data, np.uint8)[starts] <= ord("0"))
+    return numbers if numbers.take(odd).cast(pa.string()).equals(cells.take(odd)) else None
+
+
+def common_type(types: Iterable[Any]) -> Any:
+    distinct = set(types)
+    return distinct.pop() if len(distinct) == 1 else pa.string()
+
+
+def join_labels(parts: Sequence[Any], kind: Any) -> Any:
+    """The parts as one column of a DataFrame."""
+    labels = pa.chunked_array([part.cast(kind) for part in parts], kind)
+    if not pa.types.is_string(kind):
+        return np.concatenate([part.to_numpy(zero_copy_only=False) for part in labels.chunks])
+    if len(labels) > CATEGORICAL_ROWS:
+        return labels.dictionary_encode().to_pandas().array
+    return pd.Series(labels.to_pandas()).array
