@@ -13,11 +13,17 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto --dist loadfile
 
-bench: $(VENV)/.installed-dev
-	$(BIN)/pytest benchmarks
+# The peers hold pandas below version 3, so they get an environment of their own.
+bench: .venv-bench/.installed
+	.venv-bench/bin/pytest benchmarks --benchmark-columns=min,median,rounds --write-docs
+
+.venv-bench/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --editable ".[bench]"
+	touch $@
 
 clean:
-	rm -rf $(VENV) build *.egg-info .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) .venv-bench build *.egg-info .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

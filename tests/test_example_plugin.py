@@ -75,7 +75,8 @@ for name in ("birnbaum-saunders", "birnbaum-saunders-compiled"):
     beta0, beta1, alpha = fit.params.values()
     law = fatiguelife(alpha, scale=np.exp(beta0) * data.stress**beta1)
     expected = np.where(data.runout, law.logsf(data.cycles), law.logpdf(data.cycles)).sum()
-    print(fit.loglik - expected, fit.stderr["beta1"], fit.life(400, 0.05, 0.95, resamples=199).lower)
+    bound = fit.life(400, 0.05, 0.95, resamples=199).lower
+    print(fit.loglik - expected, fit.stderr["beta1"], bound)
 """
 
 
