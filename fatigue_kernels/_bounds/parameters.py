@@ -77,7 +77,7 @@ def calibrated(questions: Questions, resamples: Resamples) -> None:
             resamples.constrained_loglik(held=held),
         )
         levels = questions.confidence.levels
-        critical = {side: resamples.quantile(roots, level)[0] for side, level in levels.items()}
+        critical = {side: resamples.critical_root(roots, level) for side, level in levels.items()}
         _solve(questions, column, place, critical)
 
 

@@ -121,8 +121,8 @@ class _Anchors:
         for i, across in _neighbours(self._log_stress, log_stress):
             for j, along in _neighbours(_ANCHOR_LOGITS, logit):
                 if (i, j, level) not in self._points:
-                    point = self._resamples.quantile(self._signed_roots(i, j), level)
-                    self._points[i, j, level] = float(point[0])
+                    roots = self._signed_roots(i, j)
+                    self._points[i, j, level] = self._resamples.critical_root(roots, level)
                 found += across * along * self._points[i, j, level]
         return found
 
@@ -132,7 +132,7 @@ class _Anchors:
             return np.array([np.nan])
         stress, probability = np.exp(self._log_stress[i : i + 1]), _ANCHOR_PROBABILITIES[j : j + 1]
         life = model.quantile(self._fit, stress, probability)
-        if life[0] > self._longest[0] and model.limit_parameter:
+        if life[0] > self._longest[0] and (model.limit_parameter or life[0] == np.inf):
             # Below a fatigue limit the curve has no point; use its flat end.
             flat_end = model.strength(self._fit, self._longest, probability)
             if 0 < flat_end[0] < np.inf:

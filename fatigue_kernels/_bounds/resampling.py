@@ -10,7 +10,7 @@ import numpy as np
 from fatigue_kernels._batch import Batch
 from fatigue_kernels._dataset import sort_specimens
 from fatigue_kernels._errors import InputError
-from fatigue_kernels._estimates import Estimates, Values
+from fatigue_kernels._estimates import Estimates, Status, Values
 from fatigue_kernels._fitting import fit_series
 from fatigue_kernels._grouping import IN_PLACE
 from fatigue_kernels._model import Model
@@ -113,6 +113,19 @@ class Resamples:
         rank = (np.ceil(place - 1e-9) if level >= 0.5 else np.floor(place + 1e-9)).astype(np.int64)
         found = ordered[np.arange(len(ordered)), np.clip(rank - 1, 0, ordered.shape[1] - 1)]
         return np.where((rank >= 1) & (rank <= count), found, np.nan)
+
+    def critical_root(self, roots: Floats, level: float) -> float:
+        """That point of the signed root of a likelihood ratio.
+
+        Resamples of a fit on an edge crowd onto that edge and understate the spread, so there
+        the answer is never nearer to zero than the normal point.
+        """
+        from scipy.special import ndtri
+
+        point = self.quantile(roots, level)[0]
+        if self._estimates.status[0] == Status.BOUNDARY:
+            point = (np.maximum if level > 0.5 else np.minimum)(point, ndtri(level))
+        return float(point)
 
     def report(self, answers: Answers, series: int = 0) -> None:
         """Tell in the answers of this series how many resamples could not be fitted."""

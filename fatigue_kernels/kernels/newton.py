@@ -199,7 +199,11 @@ def advance(solver: Solver, value: float) -> bool:
     if solver.promise > _TOLERANCE:
         return True
     solver.converged = concave and solver.promise >= 0.0
-    if solver.converged:
+    # The last step is free accuracy, unless it is a stride across a plateau.
+    longest = 0.0
+    for i in range(solver.size):
+        longest = max(longest, abs(solver.trial[i] - solver.theta[i]))
+    if solver.converged and longest < 1e-2:
         for i in range(solver.size):
             solver.theta[i] = solver.trial[i]
     return False
