@@ -1,0 +1,57 @@
+"""Collect each benchmark's ratio to its peer, print them, and write them into the docs."""
+
+import os
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+PAGE = Path(__file__).resolve().parents[1] / "docs/performance.md"
+HEADINGS = {
+    "peers": ("work", "ours", "beside", "theirs", "one thread", "all threads", "target"),
+    "threads": ("model", "per series, one thread", "gain from all threads", "target"),
+    "growth": ("model", "10 × the series", "10 × the specimens"),
+    "start-up": ("command", "time", "over `import numba, pandas`", "target"),
+}
+_rows = {name: [] for name in HEADINGS}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--write-docs", action="store_true", help=f"rewrite the tables of {PAGE.name}")
+
+
+@pytest.fixture
+def record():
+    return lambda table, *cells: _rows[table].append(cells)
+
+
+def _markdown(name):
+    lines = [HEADINGS[name], ["---"] * len(HEADINGS[name]), *_rows[name]]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def _hardware():
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = named[1] if named else platform.processor()
+    versions = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numba", "numpy", "pandas")
+    )
+    return (
+        f"Measured by `make bench` on {os.cpu_count()} cores ({processor}), {platform.system()}, "
+        f"Python {platform.python_version()}, {versions}."
+    )
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    blocks = {name: _markdown(name) for name, rows in _rows.items() if rows}
+    for text in blocks.values():
+        terminalreporter.write_line(f"\n{text}")
+    if blocks and config.getoption("--write-docs"):
+        page = PAGE.read_text("utf-8")
+        for name, text in {**blocks, "hardware": _hardware()}.items():
+            start, end = f"<!-- {name} -->\n", f"<!-- /{name} -->"
+            page = page[: page.index(start) + len(start)] + f"{text}\n" + page[page.index(end) :]
+        PAGE.write_text(page, "utf-8")
