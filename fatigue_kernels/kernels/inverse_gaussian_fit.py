@@ -1,0 +1,418 @@
+"""Inverse Gaussian lives with mean exp(β0 + β1·x) and one shape λ, with runouts.
+
+A mean far above a level's lives costs only a bounded amount of likelihood. So there can be
+several maxima, each giving up other levels, and an edge where the mean is infinite.
+"""
+
+import math
+
+import numpy as np
+
+from fatigue_kernels.kernels import codes
+from fatigue_kernels.kernels.design import NO_SCATTER, SAME_LEVEL, check_design, count_free
+from fatigue_kernels.kernels.inverse_gaussian import LOG_ROOT_TWO_PI, log_survival
+from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
+from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
+
+ONE_FINITE_MEAN = codes.FIRST_OWN
+NO_FINITE_MEAN = codes.FIRST_OWN + 1
+
+# ln μ = HEIGHT + SLOPE·X and ln λ = SHAPE, in the units of the frame.
+HEIGHT, SLOPE, SHAPE = range(3)
+# A row stands for COUNT equal runouts, or for the COUNT failures of one level: their mean LIFE,
+# and WITHIN = Σ(1/t − 1/LIFE). WITHIN is negative for runouts.
+X, LIFE, COUNT, WITHIN = range(4)
+
+# The scan departs from the least-squares slope by ±_FIRST_TILT, doubled again and again.
+_FIRST_TILT = 0.125
+_DOUBLINGS = 13
+_SCAN = 2 * _DOUBLINGS + 1
+# Runouts and pins pull in ways that a scan of the failures cannot see: also start at these.
+_FURTHER_STARTS = _DOUBLINGS + np.array([-5, -7, -9, -11, 5, 7, 9, 11])
+# A level whose mean moves the log-likelihood by less than this might as well have none.
+_NO_EFFECT = 1e-6
+
+# The centre and the unit of ln stress, and ln of the unit of life.
+_Frame = tuple[float, float, float]
+
+
+@helper
+def series_loglik(
+    theta: Floats, rows: Floats, _setup: int, gradient: Floats, hessian: Floats
+) -> float:
+    lam, total = math.exp(theta[SHAPE]), 0.0
+    for i in range(len(rows)):
+        x, life, count = rows[i, X], rows[i, LIFE], rows[i, COUNT]
+        ratio = life * math.exp(-theta[HEIGHT] - theta[SLOPE] * x)
+        if rows[i, WITHIN] < 0.0:
+            a = math.sqrt(lam / life)
+            value, m, s, mm, ms, ss = log_survival(a, a * ratio)
+        else:
+            weight = lam / life
+            ss = -0.5 * (weight * (ratio - 1.0) ** 2 + lam * rows[i, WITHIN] / count)
+            value, s = 0.5 * theta[SHAPE] + ss, 0.5 + ss
+            m = ms = weight * ratio * (ratio - 1.0)
+            mm = weight * ratio * (1.0 - 2.0 * ratio)
+        total += count * value
+        gradient[HEIGHT] += count * m
+        gradient[SLOPE] += count * m * x
+        gradient[SHAPE] += count * s
+        hessian[HEIGHT, HEIGHT] += count * mm
+        hessian[SLOPE, HEIGHT] += count * mm * x
+        hessian[SLOPE, SLOPE] += count * mm * x * x
+        hessian[SHAPE, HEIGHT] += count * ms
+        hessian[SHAPE, SLOPE] += count * ms * x
+        hessian[SHAPE, SHAPE] += count * ss
+    return total
+
+
+@kernel
+def fit_inverse_gaussian(
+    offsets: Ints,
+    x: Floats,
+    y: Floats,
+    runout: Flags,
+    cycles: Floats,
+    held: Floats,
+    start: Floats,
+    pin: Floats,
+    params: Floats,
+    covariance: Floats,
+    loglik: Floats,
+    code: Ints,
+) -> None:
+    """Fit (β0, β1, λ) to each series."""
+    longest = 0
+    for series in range(len(code)):
+        longest = max(longest, offsets[series + 1] - offsets[series])
+    rows, scratch = np.empty((longest + 1, 4)), np.empty((4, 2 * _SCAN))
+    solver = np.empty(1, SOLVER)
+    for series in range(len(code)):
+        begin, end = offsets[series], offsets[series + 1]
+        code[series], loglik[series] = _fit_series(
+            (x[begin:end], y[begin:end], runout[begin:end], cycles[begin:end]),
+            (held[series], start[series], pin[series]),
+            (params[series], covariance[series]),
+            rows,
+            scratch,
+            solver[0],
+        )
+
+
+@helper
+def _fit_series(
+    data: tuple[Floats, Floats, Flags, Floats],
+    request: tuple[Floats, Floats, Floats],
+    out: tuple[Floats, Floats],
+    rows: Floats,
+    scratch: Floats,
+    solver: Solver,
+) -> tuple[int, float]:
+    x, y, runout, cycles = data
+    held, start, pin = request
+    code = check_design(x, runout, count_free(held), count_free(held[:2]))
+    if code != codes.OK:
+        return code, math.nan
+    failures, frame, slope = _frame(x, y, runout, held)
+    centre, unit, log_unit = frame
+    if math.isnan(slope):  # a held intercept, and every failure at unit stress
+        return codes.FAILURES_ON_ONE_LEVEL, math.nan
+    rows = rows[: _write_rows(rows, x, runout, cycles, frame)]
+    rows[0, X], rows[0, LIFE] = (pin[0] - centre) / unit, math.exp(pin[1] - log_unit)
+    rows[0, COUNT], rows[0, WITHIN] = 1.0, -1.0
+
+    reset(solver, 3)
+    fixed = held[0] - log_unit, held[1] * unit, math.log(held[2]) - log_unit
+    for i in range(3):
+        if not math.isnan(held[i]):
+            hold(solver, i, fixed[i])
+    if not _guess(solver, rows, slope):
+        return codes.NO_SCATTER, math.nan
+    if not math.isnan(pin[2]) and not _can_pin(solver, rows, pin[2]):
+        return codes.IMPOSSIBLE, -math.inf
+    code = codes.NOT_CONVERGED
+    if not math.isnan(start[0]):
+        solver.theta[HEIGHT] = start[0] + start[1] * centre - log_unit
+        solver.theta[SLOPE], solver.theta[SHAPE] = start[1] * unit, math.log(start[2]) - log_unit
+        if not math.isnan(held[0]) and math.isnan(held[1]):  # turn the line about the data
+            solver.theta[SLOPE] += (solver.theta[HEIGHT] - fixed[0]) / rows[len(rows) - 1, X]
+        code = _climb(solver, rows, pin[2])
+    if code != codes.OK:
+        code = _search(solver, rows, pin[2], slope, scratch)
+    if code == codes.NOT_CONVERGED:
+        return code, math.nan
+
+    params, theta = out[0], solver.theta
+    params[1], params[2] = theta[SLOPE] / unit, math.exp(theta[SHAPE] + log_unit)
+    params[0] = theta[HEIGHT] + log_unit - params[1] * centre
+    if code == codes.OK:
+        solver.jacobian[0, SLOPE], solver.jacobian[1, SLOPE] = -centre / unit, 1.0 / unit
+        solver.jacobian[2, SHAPE] = params[2]
+        write_covariance(solver, out[1])
+    # The density's factor t^(−3/2) is in no row: in these units its logs sum to zero.
+    return code, solver.value - failures * (log_unit + LOG_ROOT_TWO_PI)
+
+
+@helper
+def _frame(x: Floats, y: Floats, runout: Flags, held: Floats) -> tuple[float, _Frame, float]:
+    """The number of failures, the frame, and in it the least-squares slope through them."""
+    count = sum_x = sum_y = sxx = sxy = 0.0
+    for i in range(len(x)):
+        if not runout[i]:
+            count += 1.0
+            sum_x += x[i]
+            sum_y += y[i]
+    centred = math.isnan(held[0])
+    centre, height = (sum_x / count, sum_y / count) if centred else (0.0, held[0])
+    for i in range(len(x)):
+        if not runout[i]:
+            sxx += (x[i] - centre) ** 2
+            sxy += (x[i] - centre) * (y[i] - height)
+    unit = max(x[len(x) - 1] - centre, centre - x[0], SAME_LEVEL)
+    slope = sxy / sxx if math.isnan(held[1]) else held[1]
+    return count, (centre, unit, sum_y / count), slope * unit
+
+
+@helper
+def _write_rows(rows: Floats, x: Floats, runout: Flags, cycles: Floats, frame: _Frame) -> int:
+    """Fill the rows after the pin's and return their end."""
+    centre, unit, log_unit = frame
+    per_life, used, first = math.exp(-log_unit), 1, 0
+    while first < len(x):
+        level, last, count, total, stop = (x[first] - centre) / unit, first, 0.0, 0.0, 0.0
+        while last < len(x) and x[last] == x[first]:
+            if not runout[last]:
+                count += 1.0
+                total += cycles[last]
+            elif cycles[last] == stop:
+                rows[used - 1, COUNT] += 1.0
+            else:
+                stop = cycles[last]
+                rows[used, X], rows[used, LIFE] = level, stop * per_life
+                rows[used, COUNT], rows[used, WITHIN] = 1.0, -1.0
+                used += 1
+            last += 1
+        if count:
+            per_mean, within = count / total, 0.0
+            for i in range(first, last):
+                if not runout[i]:
+                    within += (cycles[i] * per_mean - 1.0) ** 2 / cycles[i]
+            rows[used, X], rows[used, LIFE] = level, per_life / per_mean
+            rows[used, COUNT], rows[used, WITHIN] = count, within / per_life
+            used += 1
+        first = last
+    return used
+
+
+@helper
+def _is_free(solver: Solver, i: int) -> bool:
+    return bool(solver.lower[i] < solver.upper[i])
+
+
+@helper
+def _guess(solver: Solver, rows: Floats, slope: float) -> bool:
+    """Start at the best fit to the failures with this slope. False if it leaves no scatter."""
+    theta = solver.theta
+    theta[SLOPE] = slope
+    if _is_free(solver, HEIGHT):
+        least = min(slope * rows[1, X], slope * rows[len(rows) - 1, X])
+        first = second = 0.0
+        for i in range(1, len(rows)):
+            if rows[i, WITHIN] >= 0.0:
+                rate = math.exp(least - slope * rows[i, X])
+                first += rows[i, COUNT] * rate
+                second += rows[i, COUNT] * rate * rate * rows[i, LIFE]
+        theta[HEIGHT] = math.log(second / first) - least
+    count = deviance = scatter = 0.0
+    for i in range(1, len(rows)):
+        miss = rows[i, LIFE] * math.exp(-theta[HEIGHT] - slope * rows[i, X]) - 1.0
+        if rows[i, WITHIN] >= 0.0 or miss > 0.0:
+            share = rows[i, COUNT] * miss * miss / rows[i, LIFE] + max(rows[i, WITHIN], 0.0)
+            count += rows[i, COUNT]
+            deviance += share
+            scatter += share * rows[i, LIFE]
+    if not _is_free(solver, SHAPE):
+        return True
+    theta[SHAPE] = math.log(count / deviance)
+    return not scatter < count * NO_SCATTER**2
+
+
+@helper
+def _starts(solver: Solver, rows: Floats, slope: float, pinned: bool, scratch: Floats) -> int:
+    """Count the slopes worth a climb. They go to the first row of ``scratch``, and to the second
+    a ceiling on the log-likelihood at each: that of the failures alone.
+    """
+    slopes, ceilings, explained = scratch[0], scratch[1], scratch[2]
+    for k in range(len(slopes)):
+        slopes[k], ceilings[k] = slope, math.inf
+    if not _is_free(solver, SLOPE):
+        return 1
+    if not _is_free(solver, HEIGHT):  # the line from the held intercept through single rows
+        found = 1
+        for i in range(len(rows) - 1, 0, -1 - len(rows) // _SCAN):
+            slopes[found] = (math.log(rows[i, LIFE]) - solver.lower[HEIGHT]) / rows[i, X]
+            found += math.isfinite(slopes[found])
+        return found
+
+    _scan(rows, slope, explained, scratch[3])
+    found = 0
+    for k in range(_SCAN):
+        left, right = explained[k - 1] if k else 0.0, explained[k + 1] if k + 1 < _SCAN else 0.0
+        if explained[k] > left * (1.0 + 1e-12) and explained[k] > right * (1.0 + 1e-12):
+            slopes[found] = slope + _tilt(k)
+            found += 1
+    found = max(found, 1)
+    failures = whole = lives = 0.0
+    censored = pinned
+    for i in range(1, len(rows)):
+        if rows[i, WITHIN] < 0.0:
+            censored = True
+        else:
+            failures += rows[i, COUNT]
+            lives += rows[i, COUNT] * rows[i, LIFE]
+            whole += rows[i, COUNT] / rows[i, LIFE] + rows[i, WITHIN]
+    if not censored:
+        return found
+    slopes[found], ceilings[found] = 0.0, _ceiling(failures, whole - failures * failures / lives)
+    for k in _FURTHER_STARTS:
+        found += 1
+        slopes[found], ceilings[found] = slope + _tilt(k), _ceiling(failures, whole - explained[k])
+    return found + 1
+
+
+@helper
+def _ceiling(failures: float, deviance: float) -> float:
+    return 0.5 * failures * (math.log(failures / deviance) - 1.0) if deviance > 0.0 else math.inf
+
+
+@helper
+def _tilt(k: int) -> float:
+    away = k - _DOUBLINGS
+    return math.copysign(0.5 * _FIRST_TILT * (1 << abs(away)), away) if away else 0.0
+
+
+@helper
+def _scan(rows: Floats, slope: float, first: Floats, second: Floats) -> None:
+    """Put (Σw)²/Σ(t·w²) over the failures in ``first``, with w = exp(−X·(slope + tilt)).
+
+    Their deviance at that slope is Σ1/t less this. Squaring doubles a tilt.
+    """
+    for k in range(_SCAN):
+        first[k] = second[k] = 0.0
+    for i in range(1, len(rows)):
+        if rows[i, WITHIN] < 0.0:
+            continue
+        rate = math.exp(-slope * rows[i, X])
+        once, twice = rows[i, COUNT] * rate, rows[i, COUNT] * rate * rate * rows[i, LIFE]
+        first[_DOUBLINGS] += once
+        second[_DOUBLINGS] += twice
+        for side in range(-1, 2, 2):
+            end = rows[len(rows) - 1 if side < 0 else 1, X]
+            tilt = math.exp(-_FIRST_TILT * abs(rows[i, X] - end))
+            for k in range(1, _DOUBLINGS + 1):
+                first[_DOUBLINGS + side * k] += once * tilt
+                tilt = tilt * tilt if tilt > 1e-60 else 0.0
+                second[_DOUBLINGS + side * k] += twice * tilt
+    for k in range(_SCAN):
+        first[k] = first[k] ** 2 / second[k] if second[k] > 0.0 else 0.0
+
+
+@helper
+def _search(solver: Solver, rows: Floats, pin: float, slope: float, scratch: Floats) -> int:
+    """Climb from every start, and leave the solver on the highest summit."""
+    best, height, code, on_best = scratch[3], -math.inf, codes.NOT_CONVERGED, False
+    for attempt in range(_starts(solver, rows, slope, not math.isnan(pin), scratch)):
+        if scratch[1, attempt] < height:
+            continue
+        _guess(solver, rows, scratch[0, attempt])
+        ended = _climb(solver, rows, pin)
+        # A later start must be better, not the same maximum with other rounding.
+        on_best = ended != codes.NOT_CONVERGED and solver.value > height + 1e-8
+        if on_best:
+            height, code = solver.value, ended
+            for i in range(3):
+                best[i] = solver.theta[i]
+    if on_best or code == codes.NOT_CONVERGED:
+        return code
+    for i in range(3):
+        solver.theta[i] = best[i]
+    solver.value = height
+    if code == codes.OK and math.isnan(pin):  # for the curvature there
+        return _climb(solver, rows, pin)
+    return code
+
+
+@helper
+def _can_pin(solver: Solver, rows: Floats, pin: float) -> bool:
+    """With λ held, even an infinite mean leaves a certain share of early failures."""
+    if _is_free(solver, SHAPE):
+        return True
+    fewest = math.erfc(math.sqrt(0.5 * math.exp(solver.lower[SHAPE]) / rows[0, LIFE]))
+    return pin > fewest and (_is_free(solver, HEIGHT) or _is_free(solver, SLOPE))
+
+
+@helper
+def _approach_pin(solver: Solver, rows: Floats, pin: float) -> None:
+    """Move a start that has the pin so far out in a tail that the climb could not feel it."""
+    theta, life = solver.theta, rows[0, LIFE]
+    a = math.sqrt(math.exp(theta[SHAPE]) / life)
+    log_ratio = math.log(life) - theta[HEIGHT] - theta[SLOPE] * rows[0, X]
+    u = a * math.expm1(log_ratio)
+    limit = 2.0 + math.sqrt(-2.0 * math.log(pin if u < 0.0 else 1.0 - pin))
+    if abs(u) <= limit:
+        return
+    shift = log_ratio - math.log1p(math.copysign(limit, u) / a)
+    if _is_free(solver, SHAPE) and log_ratio < 1.0:
+        theta[SHAPE] += 2.0 * math.log(limit / abs(u))
+    elif _is_free(solver, HEIGHT):
+        theta[HEIGHT] += shift
+    elif _is_free(solver, SLOPE):
+        theta[SLOPE] += shift / rows[0, X]
+    else:
+        theta[SHAPE] += 2.0 * math.log(limit / abs(u))
+
+
+@helper
+def _climb(solver: Solver, rows: Floats, pin: float) -> int:
+    """Climb from ``solver.theta`` and tell what kind of place that reaches."""
+    for i in range(3):
+        solver.theta[i] = min(max(solver.theta[i], solver.lower[i]), solver.upper[i])
+    if not math.isnan(pin):
+        _approach_pin(solver, rows, pin)
+    # Short steps keep off the plateau of infinite means; long ones finish a slow ridge.
+    for reach in (4.0, 1e4):
+        solver.reach = reach
+        maximise(series_loglik, solver, rows, 0, pin)
+        if not math.isfinite(solver.value):
+            break
+        level = solver.converged or (solver.promise < 1e-8 and _meets(solver, rows, pin))
+        finite = _count_finite_means(solver, rows, 1 if math.isnan(pin) else 0)
+        if level and finite < _is_free(solver, HEIGHT) + _is_free(solver, SLOPE):
+            return ONE_FINITE_MEAN if finite else NO_FINITE_MEAN
+        if solver.converged:
+            return codes.OK
+    return codes.NOT_CONVERGED
+
+
+@helper
+def _meets(solver: Solver, rows: Floats, pin: float) -> bool:
+    if math.isnan(pin):
+        return True
+    theta, life = solver.theta, rows[0, LIFE]
+    a = math.sqrt(math.exp(theta[SHAPE]) / life)
+    b = a * life * math.exp(-theta[HEIGHT] - theta[SLOPE] * rows[0, X])
+    return abs(log_survival(a, b)[0] / math.log1p(-pin) - 1.0) < 1e-4
+
+
+@helper
+def _count_finite_means(solver: Solver, rows: Floats, first: int) -> int:
+    """How many levels, up to two, have a mean that the likelihood can tell from infinity."""
+    theta, seen = solver.theta, math.nan
+    lam = math.exp(theta[SHAPE])
+    for i in range(len(rows) - 1, first - 1, -1):
+        effect = lam + math.sqrt(lam * rows[i, LIFE])
+        if effect * math.exp(-theta[HEIGHT] - theta[SLOPE] * rows[i, X]) > _NO_EFFECT:
+            if abs(rows[i, X] - seen) > SAME_LEVEL:
+                return 2
+            seen = rows[i, X]
+    return 0 if math.isnan(seen) else 1
