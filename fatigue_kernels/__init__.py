@@ -2,6 +2,7 @@
 
 from fatigue_kernels._comparison import compare
 from fatigue_kernels._errors import InputError
+from fatigue_kernels._planning import plan_surface, plan_test
 from fatigue_kernels._reading import read_cracks, read_data, read_specimens
 from fatigue_kernels._registry import models
 from fatigue_kernels._replacement import plan_replacement
@@ -20,6 +21,8 @@ __all__ = [
     "load",
     "models",
     "plan_replacement",
+    "plan_surface",
+    "plan_test",
     "read_cracks",
     "read_data",
     "read_specimens",
