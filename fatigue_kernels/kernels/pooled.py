@@ -21,8 +21,9 @@ from fatigue_kernels.kernels.weibull import (
 
 NO_REPEATS = codes.FIRST_OWN
 LEVEL_WITHOUT_SHAPE = codes.FIRST_OWN + 1
-#: The columns of ``counts``: all levels, those with a failure, and the failures.
-LEVELS, USED, FAILURES = range(3)
+#: The columns of ``layout``: all levels, those with a failure, the failures, and shape² × the
+#: covariance that β1 and β0 would have if the shape were known.
+LAYOUT = LEVELS, USED, FAILURES, SLOPE, CROSS, INTERCEPT = 0, 1, 2, 3, 4, 5
 
 
 @helper
@@ -100,7 +101,7 @@ def fit_pooled(
     covariance: Floats,
     loglik: Floats,
     log_scale: Floats,
-    counts: Floats,
+    layout: Floats,
     code: Ints,
 ) -> None:
     """Maximum likelihood. A held β0 or β1 bends only the line here; ``constrain`` does the rest.
@@ -112,8 +113,8 @@ def fit_pooled(
         used, seen = find_levels(room, x, y, runout, offsets[series], offsets[series + 1])
         levels, shape = room[:used], held[series, 0]
         centre, squares, failures, gap = level_moments(levels)
-        counts[series, LEVELS], counts[series, USED] = seen, used
-        counts[series, FAILURES] = failures
+        layout[series, LEVELS], layout[series, USED] = seen, used
+        layout[series, FAILURES] = failures
         known = not math.isnan(shape)
         if used < 2:
             code[series] = codes.ONE_LEVEL if used else codes.NO_FAILURES
@@ -129,7 +130,7 @@ def fit_pooled(
         code[series] = codes.NOT_CONVERGED if math.isnan(shape) else codes.OK
         params[series, 0] = shape
         params[series, 1], params[series, 2] = draw_line(levels, held[series])
-        _write_covariance(levels, shape, known, centre, squares, covariance[series])
+        _write_covariance(levels, shape, known, centre, squares, covariance[series], layout[series])
         write_scales(levels, log_scale)
         loglik[series] = profile(levels, failures, shape) + gap
         for j in range(used):
@@ -138,7 +139,13 @@ def fit_pooled(
 
 @helper
 def _write_covariance(
-    levels: Levels, shape: float, known: bool, centre: float, squares: float, out: Floats
+    levels: Levels,
+    shape: float,
+    known: bool,
+    centre: float,
+    squares: float,
+    out: Floats,
+    layout: Floats,
 ) -> None:
     """Each log scale drifts with the shape, and has an independent error besides."""
     information = drift1 = drift0 = v11 = v10 = v00 = 0.0
@@ -154,6 +161,7 @@ def _write_covariance(
         v11 += own * by_slope * by_slope
         v10 += own * by_slope * by_intercept
         v00 += own * by_intercept * by_intercept
+    layout[SLOPE], layout[CROSS], layout[INTERCEPT] = v11 * shape**2, v10 * shape**2, v00 * shape**2
     variance = 0.0 if known else 1.0 / information
     out[0, 0] = variance
     out[0, 1] = out[1, 0] = variance * drift1

@@ -45,7 +45,7 @@ def rank_errors(model: OneLevel, batch: Batch, estimates: Estimates) -> dict[str
     failed = ~batch.runout
     misses = rank_positions(batch) + np.expm1(_log_survival(model, batch, estimates))
     squares, failures = np.where(failed, misses**2, 0.0), batch.total(failed)
-    place = np.cumsum(failed) - np.repeat(np.cumsum(failures) - failures, batch.sizes)
+    place: Floats = np.cumsum(failed) - np.repeat(np.cumsum(failures) - failures, batch.sizes)
     middle = (place > 1) & (place < np.repeat(failures, batch.sizes))
     return {
         "sse": batch.total(squares),
@@ -68,9 +68,10 @@ def goodness_of_fit(
     statistic, p = _statistic(model, batch, estimates), np.full(len(batch), np.nan)
     # Without runouts A² is a pivot, so one simulation serves every series of a size.
     shared = np.isfinite(statistic) & (batch.total(batch.runout) == 0) & (not model.held)
+    kind: type = type(model)
     options = tuple(model.option.items())
     for size in np.unique(batch.sizes[shared]).tolist():
-        null = _complete_null(type(model), options, size, settings.seed, settings.resamples)
+        null = _complete_null(kind, options, size, settings.seed, settings.resamples)
         chosen = shared & (batch.sizes == size)
         p[chosen] = (len(null) - np.searchsorted(null, statistic[chosen]) + 1) / (len(null) + 1)
     for series in np.flatnonzero(np.isfinite(statistic) & ~shared):
@@ -113,7 +114,9 @@ def _sequential_p(
     # Each series has its own stream, chosen by a figure that units leave alone.
     fingerprint = round(1e4 * float((batch.log_cycles - batch.log_cycles[0]).sum()))
     worse = np.zeros(0, bool)
-    for found in _simulate(model, batch, estimates, [settings.seed, fingerprint], settings.resamples):
+    for found in _simulate(
+        model, batch, estimates, [settings.seed, fingerprint], settings.resamples
+    ):
         worse = np.append(worse, found >= statistic)
         if worse.sum() >= _ENOUGH_WORSE:
             return _ENOUGH_WORSE / (int(np.flatnonzero(worse)[_ENOUGH_WORSE - 1]) + 1)

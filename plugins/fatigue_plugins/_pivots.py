@@ -57,19 +57,27 @@ def bound_by_pivot(
     estimates: Estimates,
     query: Query,
     to_log_life: Callable[[Floats], Floats] = np.asarray,
+    source: Estimates | None = None,
 ) -> Answers:
-    """Bound life, strength or probability for one series. Exact if it has no runouts."""
+    """Bound life, strength or probability for one series. Exact if it has no runouts.
+
+    The test is repeated from ``source``, which defaults to the fit itself.
+    """
     assert query.confidence is not None
-    resamples = Resamples(model, batch, estimates, query.confidence)
-    fitted = partial(gauge, model.values(batch, estimates), estimates.covariance)
+    source = source or estimates
+    resamples = Resamples(model, batch, source, query.confidence)
+    fitted, drawn = (
+        partial(gauge, model.values(batch, fit), fit.covariance) for fit in (estimates, source)
+    )
 
     def curve(series: Ints, stress: Floats, probability: Floats, level: float) -> Floats:
         estimate, error = np.broadcast_arrays(*fitted(stress, probability))
+        truth = drawn(stress, probability)[0]
 
         def pivots(part: slice) -> Floats:
             at = stress[part, None], probability[part, None]
             found, its_error = gauge(resamples.values, resamples.covariance, *at)
-            return (found - estimate[part, None]) / its_error
+            return np.asarray((found - truth[part, None]) / its_error)
 
         margin = error * pivot_points(resamples, pivots, len(series), level)
         return to_log_life(estimate - np.where(error == 0, 0.0, margin))

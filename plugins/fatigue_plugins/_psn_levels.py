@@ -98,7 +98,7 @@ class LevelPivots:
 
         def pivots(part: slice) -> Floats:
             miss = found.log_scale.T[which[part]] - truth[part, None]
-            return found.shape * miss + z[part, None]
+            return np.asarray(found.shape * miss + z[part, None])
 
         return pivot_points(resamples, pivots, len(which), level)
 
@@ -107,11 +107,11 @@ class LevelPivots:
         x = np.log(query.stress)[:, None]
         inside = (x >= self._ranges[0]) & (x <= self._ranges[1])
         which = np.where(inside, np.abs(x - self._x), np.inf).argmin(axis=1)
-        tested, z = inside.any(axis=1), standard_quantile(SEV, query.probability)
+        tested, z = np.asarray(inside.any(axis=1)), standard_quantile(SEV, query.probability)
         answers = Answers.empty(1, len(query))
         life = np.where(tested, np.exp(self._log_scale[which] + z / self._shape), np.nan)
         answers.estimate[0] = life
-        answers.remark(~tested[None], "no specimen failed at this stress, so it has no level life")
+        answers.refuse(~tested[None], "no specimen failed at this stress, so it has no level life")
         if query.confidence is None or not tested.any():
             return answers
         resamples = self._resample(query.confidence)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,9 +31,17 @@ from fatigue_plugins._laws import RISING, standard_cdf, standard_loglik, standar
 
 _LN10 = math.log(10)
 _RUNOUTS, _NO_SCATTER = codes.FIRST_OWN, codes.FIRST_OWN + 1
+_ONE_LEVEL = "one stress level gives no slope: a2 is set to 0, and the fit is for that stress only"
 _REASONS = {
-    _RUNOUTS: (Status.UNFIT, "the likelihood interval needs the life of every specimen, and some are runouts; use astm with sigma held"),
-    _NO_SCATTER: (Status.UNFIT, "the given scatter a3 + a4·log10 S is not above zero at every tested stress"),
+    _RUNOUTS: (
+        Status.UNFIT,
+        "the likelihood interval needs the life of every specimen, and some are runouts; "
+        "use astm with sigma held",
+    ),
+    _NO_SCATTER: (
+        Status.UNFIT,
+        "the given scatter a3 + a4·log10 S is not above zero at every tested stress",
+    ),
 }
 
 
@@ -154,7 +162,8 @@ class LikelihoodInterval(Model):
         found.loglik = batch.total(self.loglik(p, batch.stress, batch.cycles, batch.runout))
         lowest = batch.total(self.residuals(p, batch.stress, batch.cycles) ** 2)
         chance = chdtrc(batch.sizes, lowest)
-        found.extras.update(Z_min=lowest, Z_point=batch.sizes * math.log(2), empty_below=1 - chance)
+        point = np.asarray(batch.sizes * math.log(2), np.float64)
+        found.extras.update(Z_min=lowest, Z_point=point, empty_below=1 - chance)
         faults = {
             _RUNOUTS: batch.total(batch.runout) > 0,
             _NO_SCATTER: np.isnan(batch.total(scatter)),
@@ -164,7 +173,7 @@ class LikelihoodInterval(Model):
         found.loglik[code == codes.IMPOSSIBLE] = -np.inf
         found.mark_codes(code, _REASONS)
         remarks = {
-            "one stress level gives no slope: a2 is set to 0, and the result holds at that stress only": _slope_unknown(batch, held),
+            _ONE_LEVEL: _slope_unknown(batch, held),
             RISING: found.params[:, 1] > 0,
             "the lives scatter more than a3 and a4 allow: the 95 % region is empty": chance < 0.05,
         }
@@ -206,7 +215,7 @@ class LikelihoodInterval(Model):
         assert confidence is not None
         held, scatter = self._held_rows(batch), self._scatter(batch.stress)
         weighted = _least_squares(batch, held, scatter, scatter**-2)
-        z = np.full(len(batch), ndtri(max(confidence.levels.values()) if confidence.bound != "upper" else confidence.confidence))
+        z = np.full(len(batch), ndtri(confidence.levels.get("lower", confidence.confidence)))
 
         def edges(lines: _Lines, reach: Floats) -> tuple[Floats, Floats]:
             return self._edges(batch, estimates, query, lines, reach)
@@ -226,7 +235,8 @@ class LikelihoodInterval(Model):
         answers.extras["Z_min"] = np.repeat(lowest[:, None], len(query), axis=1)
         answers.remark(
             np.isnan(reach),
-            "the region is empty at this confidence: no line agrees with the data and the given scatter",
+            "the region is empty at this confidence: "
+            "no line agrees with the data and the given scatter",
         )
         answers.remark(
             reach < z,
@@ -248,7 +258,8 @@ class LikelihoodInterval(Model):
         def curve(series: Ints, stress: Floats, probability: Floats, level: float) -> Floats:
             median, error = lines.at(series, np.log10(stress))
             offset = standard_quantile(NORMAL, probability) * self._scatter(stress)
-            return _LN10 * (median + offset - np.sign(level - 0.5) * reach[series] * error)
+            margin = np.sign(level - 0.5) * reach[series] * error
+            return np.asarray(_LN10 * (median + offset - margin))
 
         if query.quantity == "parameter":
             places = [self.names.index(name) for name in query.parameters]
@@ -258,7 +269,9 @@ class LikelihoodInterval(Model):
         else:
             # ``reach`` carries the confidence; the levels only tell the two edges apart.
             both = replace(query.confidence, confidence=0.5, bound="two-sided")
-            found = answer_from_curve(self, batch, estimates, replace(query, confidence=both), curve)
+            found = answer_from_curve(
+                self, batch, estimates, replace(query, confidence=both), curve
+            )
             lower, upper = found.lower, found.upper
         wanted, nothing = query.confidence.levels, np.full(lower.shape, np.nan)
         return lower if "lower" in wanted else nothing, upper if "upper" in wanted else nothing

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +35,8 @@ _LN10 = math.log(10)
 # The parameters over those of the kernels: shape, β1 and β0.
 _FACTORS = np.array([1.0, -1.0, -1.0 / _LN10])
 _SIGNIFICANCE = 0.05
+# Each fitted coefficient shrinks the scatter as if this many failures were lost.
+_BIAS = 0.9
 _REASONS = {
     codes.ONE_LEVEL: (
         Status.UNFIT,
@@ -126,24 +129,34 @@ class Psn(Model):
         x, unlabelled = level_stresses(batch)
         logs = batch.offsets, x, batch.log_cycles, batch.runout
         found, code = Estimates.empty(len(batch), 3), np.empty(len(batch), np.int64)
-        log_scale, counts = np.full(len(x), np.inf), np.empty((len(batch), 3))
+        log_scale, layout = (
+            np.full(len(x), np.inf),
+            np.full((len(batch), len(pooled.LAYOUT)), np.nan),
+        )
         held, results = held / _FACTORS, (found.params, found.covariance, found.loglik, log_scale)
-        pooled.fit_pooled(*logs, held, start, *results, counts, code)
+        pooled.fit_pooled(*logs, held, start, *results, layout, code)
         free_height = np.where(np.isnan(held[:, 0]), found.loglik, np.nan)
         if not self._joint:
             pooled.pool_in_two_stages(*logs, held, found.params, log_scale, code)
+            found.covariance[:] = np.nan
         elif not (np.isnan(held[:, 1:]).all() and np.isnan(pin).all()):
             constrain(*logs, held, pin, *results, code)
         found.params *= _FACTORS
         found.covariance *= np.outer(_FACTORS, _FACTORS)
         found.mark_codes(code, _REASONS)
         found.by_level["scale"] = np.exp(log_scale)
-        found.extras["levels"] = counts[:, pooled.LEVELS]
+        found.extras.update(
+            levels=layout[:, pooled.LEVELS],
+            _spare=np.maximum(layout[:, pooled.FAILURES] - layout[:, pooled.USED], 1.0),
+            _slope=layout[:, pooled.SLOPE],
+            _cross=layout[:, pooled.CROSS],
+            _intercept=layout[:, pooled.INTERCEPT],
+        )
         # A fit with a start or a pin serves a bound, where the checks would only cost time.
         if np.isnan(start).all() and np.isnan(pin).all():
-            _remark_on_layout(found, counts, unlabelled, "shape" in self.held)
+            _remark_on_layout(found, layout, unlabelled, "shape" in self.held)
             _test_shapes(logs, found)
-            _test_line(logs, found, counts, free_height)
+            _test_line(logs, found, layout, free_height)
         return found
 
     def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
@@ -172,17 +185,50 @@ class Psn(Model):
             return bound_weibull_parameters(self, batch, estimates, query)
         if query.confidence and query.confidence.interval == "thoman":
             return LevelPivots(self, batch, estimates).thoman(query)
-        complete = not batch.runout.any()
+        if not batch.runout.any():
+            return bound_by_pivot(self, self._plain_gauge, batch, estimates, query)
+        gauge = self._plain_gauge if self.held.keys() - {"shape"} else self._layout_gauge
+        source = self._best_line(batch, estimates)
+        return bound_by_pivot(self, gauge, batch, estimates, query, source=source)
 
-        def gauge(
-            p: Values, covariance: Floats, stress: Floats, probability: Floats
-        ) -> tuple[Floats, Floats]:
-            log_life = self._log_scale(p, stress) + standard_quantile(SEV, probability) / p.shape
-            if complete:
-                return log_life, 1 / p.shape
-            return log_life, self.log_life_error(p, covariance, stress, probability)
+    def _plain_gauge(
+        self, p: Values, covariance: Floats, stress: Floats, probability: Floats
+    ) -> tuple[Floats, Floats]:
+        log_life = self._log_scale(p, stress) + standard_quantile(SEV, probability) / p.shape
+        return log_life, 1 / p.shape
 
-        return bound_by_pivot(self, gauge, batch, estimates, query)
+    def _layout_gauge(
+        self, p: Values, covariance: Floats, stress: Floats, probability: Floats
+    ) -> tuple[Floats, Floats]:
+        """With runouts the failures per level vary from test to test, and the error with them."""
+        log_life, spread = self._plain_gauge(p, covariance, stress, probability)
+        x, z = np.log(stress), standard_quantile(SEV, probability)
+        variance = p["_intercept"] + x * (2 * p["_cross"] + x * p["_slope"])
+        if "shape" not in self.held:  # its share is as in a large sample without runouts
+            variance = variance + 6 / np.pi**2 * (z - 1 + np.euler_gamma) ** 2 / p["_spare"]
+        return log_life, spread * np.sqrt(variance)
+
+    def _best_line(self, batch: Batch, estimates: Estimates) -> Estimates:
+        """The line from which to repeat a test with runouts.
+
+        How many specimens run out depends on the true line and scatter, and a fit with a scale
+        per level is a rough and biased guess at them. Maximum likelihood on the line is better.
+        """
+        shape, slope, intercept = [self.held.get(name, np.nan) for name in self.names] / _FACTORS
+        line, code = _fit_line(batch.logs, np.array([[intercept, slope, 1 / shape]]))
+        if code[0] != codes.OK:
+            return estimates
+        (intercept, slope, spread), failures = line.params[0], np.sum(~batch.runout)
+        if "shape" not in self.held:
+            spread *= failures / (failures - _BIAS * (2 - len(self.held)))
+        return replace(estimates, params=np.array([[1 / spread, slope, intercept]]) * _FACTORS)
+
+
+def _fit_line(logs: _Logs, held: Floats) -> tuple[Estimates, Ints]:
+    line, code = Estimates.empty(len(held), 3), np.empty(len(held), np.int64)
+    no_pin = np.full(held.shape, np.nan)
+    fit_line(*logs, SEV, held, no_pin, line.params, line.covariance, line.loglik, code)
+    return line, code
 
 
 def _check_level_query(query: Query, interval: str | None) -> None:
@@ -194,16 +240,16 @@ def _check_level_query(query: Query, interval: str | None) -> None:
         raise InputError(f"level-life has no interval {interval!r}; choose calibrated or thoman")
 
 
-def _remark_on_layout(found: Estimates, counts: Floats, unlabelled: Flags, known: bool) -> None:
-    used, usable = counts[:, pooled.USED], found.usable
+def _remark_on_layout(found: Estimates, layout: Floats, unlabelled: Flags, known: bool) -> None:
+    used, usable = layout[:, pooled.USED], found.usable
     found.mark(
-        usable & (used < counts[:, pooled.LEVELS]),
+        usable & (used < layout[:, pooled.LEVELS]),
         Status.BOUNDARY,
         "a level with only runouts has no finite scale, and is left out of the line",
     )
     found.mark(usable & (found.params[:, 1] < 0), Status.OK, RISING)
     found.mark(
-        usable & (counts[:, pooled.FAILURES] < 3 * used) & (not known),
+        usable & (layout[:, pooled.FAILURES] < 3 * used) & (not known),
         Status.OK,
         "with under three failures a level the fit understates the scatter; design with a bound",
     )
@@ -230,16 +276,13 @@ def _test_shapes(logs: _Logs, found: Estimates) -> None:
     )
 
 
-def _test_line(logs: _Logs, found: Estimates, counts: Floats, free_height: Floats) -> None:
+def _test_line(logs: _Logs, found: Estimates, layout: Floats, free_height: Floats) -> None:
     """The likelihood ratio of free scales over a line, read as the F test of a normal line."""
     from scipy.special import fdtrc
 
-    count = len(counts)
-    line, nothing = Estimates.empty(count, 3), np.full((count, 3), np.nan)
-    code = np.empty(count, np.int64)
-    fit_line(*logs, SEV, nothing, nothing, line.params, line.covariance, line.loglik, code)
-    levels, failures = counts[:, pooled.LEVELS], counts[:, pooled.FAILURES]
-    between, within = levels - 2, failures - counts[:, pooled.USED]
+    line, code = _fit_line(logs, np.full((len(layout), 3), np.nan))
+    levels, failures = layout[:, pooled.LEVELS], layout[:, pooled.FAILURES]
+    between, within = levels - 2, failures - layout[:, pooled.USED]
     testable = (code == codes.OK) & (between > 0) & (within > 0)
     gain = np.where(testable, np.maximum(free_height - line.loglik, 0.0), np.nan)
     p = fdtrc(between, within, np.expm1(2 * gain / failures) * within / between)

@@ -80,7 +80,9 @@ class Weibull(OneLevel):
             found, code = Estimates.empty(len(batch), 2), np.empty(len(batch), np.int64)
             data = batch.offsets, batch.log_cycles, batch.runout
             fit_weibull(*data, start, found.params, found.covariance, found.loglik, code)
-            tied = np.flatnonzero(~(np.isnan(held[:, 0]) & np.isnan(held[:, 1]) & np.isnan(pin[:, 2])))
+            tied = np.flatnonzero(
+                ~(np.isnan(held[:, 0]) & np.isnan(held[:, 1]) & np.isnan(pin[:, 2]))
+            )
             if len(tied):
                 part, code[tied] = _fit_constrained(batch.take(tied), held[tied], pin[tied])
                 found.put(tied, batch, part)
