@@ -49,7 +49,7 @@ _LINE, _GAP, _STEP, _INTERIOR = range(4)
 # Interior starts: the probit, its rise over the tested range (0: by 1 to the nearest level), and
 # whether the line starts as fitted to all specimens rather than to the failures.
 _STARTS = np.array(
-    [(0.0, 5.0, 0), (1.0, 0.7, 0), (0.0, 25.0, 0), (0.5, 0.0, 0), (1.5, 3.0, 1), (-1.5, 3.0, 0)]
+    [(1.0, 0.7, 0), (0.0, 5.0, 0), (0.0, 25.0, 0), (0.5, 0.0, 0), (1.5, 3.0, 1), (-1.5, 3.0, 0)]
 )
 
 _Frame = tuple[float, float, float, float, float]
@@ -234,6 +234,8 @@ def _search(
     winner, height, line_height = -1, -math.inf, math.nan
     line = 0.0, 0.0, 1.0
     is_warm = not math.isnan(warm[LIFT])
+    # A pin at a high probability is often met best by a diffuse limit, far from any warm start.
+    last_if_warm = _INTERIOR + 1 if pin >= 0.5 else _INTERIOR
     for attempt in range(_LINE, _INTERIOR + 1 + len(_STARTS)):
         if attempt in (_GAP, _STEP):
             useful = levels[1] < math.inf or not free_limit
@@ -266,7 +268,7 @@ def _search(
             winner, height = attempt, solver.value
             for i in range(5):
                 best[i] = theta[i]
-        if reached and (attempt == _INTERIOR or (free_limit and not stopped)):
+        if reached and ((is_warm and attempt >= last_if_warm) or (free_limit and not stopped)):
             break
     return winner, height, line_height
 

@@ -50,7 +50,7 @@ def knee_loglik(
     theta: Floats, rows: Floats, limited: bool, gradient: Floats, hessian: Floats
 ) -> float:
     """Unless ``limited``, there is no fatigue limit: the plain line."""
-    precision, sharpness = theta[PRECISION], math.exp(theta[SHARPNESS])
+    precision, sharpness = float(theta[PRECISION]), math.exp(theta[SHARPNESS])
     total = failures = squares = 0.0
     for i in range(len(rows)):
         count, rise = rows[i, COUNT], sharpness * rows[i, U]

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
 from fatigue_kernels.kernels import knee
 from fatigue_kernels.kernels.scatter import NORMAL
 from fatigue_kernels.plugin import (
-    Answers,
     Batch,
     Confidence,
     Estimates,
@@ -18,11 +16,9 @@ from fatigue_kernels.plugin import (
     Floats,
     Model,
     Parameter,
-    Query,
     Status,
     Values,
 )
-from fatigue_plugins._cautious import no_tighter_than_profile
 from fatigue_plugins._laws import RISING, decile_span, standard_cdf, standard_quantile
 
 _EDGES = {
@@ -71,8 +67,9 @@ class Knee(Model):
     def fit(self, batch: Batch, held: Floats, start: Floats, pin: Floats) -> Estimates:
         found, code = Estimates.empty(len(batch), 5), np.empty(len(batch), np.int64)
         gain = np.empty(len(batch))
+        offsets, x, y, runout = batch.logs
         out = found.params, found.covariance, found.loglik, gain, code
-        knee.fit_knee(*batch.logs, held, start, pin, *out)
+        knee.fit_knee(offsets, x, y, runout, held, start, pin, *out)
         found.mark_codes(code, _EDGES)
         located = (code != knee.NO_LIMIT) & (code != knee.DIFFUSE_LIMIT)
         found.extras["_located"] = (located | ~np.isnan(held[:, 3])).astype(np.float64)
@@ -107,9 +104,6 @@ class Knee(Model):
             columns["fatigue_limit_lower"][none] = 0.0
         return columns
 
-    def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
-        return no_tighter_than_profile(partial(super().predict, batch, estimates), query)
-
     def loglik(self, p: Values, stress: Floats, cycles: Floats, runout: Flags) -> Floats:
         from scipy.special import log_ndtr
 
@@ -120,12 +114,12 @@ class Knee(Model):
 
     def cdf(self, p: Values, stress: Floats, cycles: Floats) -> Floats:
         mortal = standard_cdf(NORMAL, _limit_probit(p, stress))
-        return mortal * standard_cdf(NORMAL, _life_probit(p, stress, cycles))
+        return np.asarray(mortal * standard_cdf(NORMAL, _life_probit(p, stress, cycles)))
 
     def quantile(self, p: Values, stress: Floats, probability: Floats) -> Floats:
         mortal = standard_cdf(NORMAL, _limit_probit(p, stress))
         z = standard_quantile(NORMAL, probability / np.maximum(mortal, probability))
-        return np.exp(p.beta0 + p.beta1 * np.log(stress) + p.sigma * z)
+        return np.asarray(np.exp(p.beta0 + p.beta1 * np.log(stress) + p.sigma * z))
 
     def median_curve(self, p: Values, stress: Floats) -> Floats:
         """The sloping line, which unlike the median life is finite at every runout."""
