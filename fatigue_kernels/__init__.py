@@ -1,5 +1,6 @@
 """Fit, compare and predict fatigue curves, with bounds that hold their confidence."""
 
+from fatigue_kernels._cluster import ClusterData
 from fatigue_kernels._comparison import compare
 from fatigue_kernels._errors import InputError
 from fatigue_kernels._planning import plan_surface, plan_test
@@ -12,6 +13,7 @@ from fatigue_kernels._writing import write_table
 
 __all__ = [
     "BatchFit",
+    "ClusterData",
     "Fit",
     "InputError",
     "Prediction",
