@@ -19,7 +19,7 @@ from fatigue_kernels.kernels.jit import Floats, Ints
 
 _MOST_SPECIMENS = 1_000_000
 _WORRYING_CHANCE = 0.05
-# Below this chance of failure at the high stress, the stopping point is what rules a plan out.
+# Below this chance of failure at the high stress, a test would see nothing but runouts.
 _HARDLY_ANY = 1e-3
 
 
@@ -106,11 +106,12 @@ def plan_columns(problem: Problem, request: Request) -> tuple[dict[str, NDArray[
 
 def explain_undetermined(problem: Problem, best: Plans) -> None:
     """Add to the problem's obstacles where these plans cannot determine the model."""
-    lost = (problem.obstacle == "") & ~(best.determined & np.isfinite(best.variance))
+    failing = problem.failing(np.ones((1, 1)))[:, 0]
+    sound = best.determined & np.isfinite(best.variance) & (failing >= _HARDLY_ANY)
+    lost = (problem.obstacle == "") & ~sound
     if not lost.any():
         return
     conditions, levels = problem.conditions, best.xi.shape[1]
-    failing = problem.failing(np.ones((1, 1)))[:, 0]
     three_will_do = best_plans(problem, 3).determined if levels == 2 else np.zeros_like(lost)
     for i in np.flatnonzero(lost):
         cannot = (
@@ -144,7 +145,7 @@ def _simulate(problem: Problem, xi: Floats, counts: Ints, request: Request) -> d
 
 def _remarks(counts: Ints, failing: Floats, variance: Floats) -> Texts:
     remarks = blank_texts(counts.shape)
-    append_text(remarks, counts == 0, "no specimen is needed here, so the test gives no slope")
+    append_text(remarks, counts == 0, "no specimen is needed here; one level alone gives no slope")
     barren = np.where(counts > 0, (1 - failing) ** counts, 0.0)
     for place in zip(*np.nonzero(barren > _WORRYING_CHANCE), strict=True):
         remarks[place] = f"in {100 * barren[place]:.0f} % of tests no specimen fails at this level"
