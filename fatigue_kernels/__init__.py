@@ -7,6 +7,7 @@ from fatigue_kernels._planning import plan_surface, plan_test
 from fatigue_kernels._reading import read_cracks, read_data, read_specimens
 from fatigue_kernels._registry import models
 from fatigue_kernels._replacement import plan_replacement
+from fatigue_kernels._report import report
 from fatigue_kernels._results import BatchFit, Fit, Prediction, fit, fit_batch, load
 from fatigue_kernels._verdict import verdict
 from fatigue_kernels._writing import write_table
@@ -28,6 +29,7 @@ __all__ = [
     "read_cracks",
     "read_data",
     "read_specimens",
+    "report",
     "verdict",
     "write_table",
 ]

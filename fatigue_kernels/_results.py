@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fatigue_kernels import _saved, _tables
+from fatigue_kernels import _display, _saved, _tables
 from fatigue_kernels._dataset import By, Data, Dataset, by_columns, make_dataset
 from fatigue_kernels._errors import InputError
 from fatigue_kernels._estimates import STATUS_NAMES, Estimates
@@ -112,6 +112,9 @@ class _Fitted:
         """Write the fit and its data as JSON, for ``load``."""
         _saved.save(path, self._model, self._dataset, self._estimates)
 
+    def _repr_html_(self) -> str:
+        return _display.fit_html(self)
+
 
 class Prediction:
     """The answer of one fit. Each column of ``table()`` is an attribute: ``estimate``, ``lower``,
@@ -142,6 +145,9 @@ class Prediction:
 
     def __repr__(self) -> str:
         return self._table.dropna(axis=1, how="all").to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return _display.prediction_html(self._table)
 
 
 class Fit(_Fitted):

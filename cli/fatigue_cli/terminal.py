@@ -38,7 +38,7 @@ def printable(value: object) -> str:
 def number(value: float, digits: int = 5) -> str:
     if math.isnan(value):
         return ""
-    if 10**digits <= abs(value) < 1e10 or (value.is_integer() and abs(value) < 1e10):
+    if 10**digits - 0.5 <= abs(value) < 1e10 or (value.is_integer() and abs(value) < 1e10):
         return f"{value:,.0f}"
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:,.{digits}g}")
 

@@ -51,8 +51,8 @@ def diagram(
     if not all(0 < share < 1 for share in shares):
         raise InputError(f"probability must be between 0 and 1, not {probability}")
     make_confidence(fit._model, confidence, options)
-    ax = style.axes(ax)
-    _draw(ax, fit, shares, confidence, options, {"crack": [crack] if crack else []})
+    ax, sizes = style.axes(ax), style.positive([] if crack is None else crack)
+    _draw(ax, fit, shares, confidence, options, dict.fromkeys(("crack", "critical"), sizes))
     style.legend(ax)
     return ax
 
@@ -76,7 +76,7 @@ def _draw(
     if kind == "cracks":
         _cracks.frame(ax, data, crack, cycles)
         _cracks.draw_paths(ax, data, name="measured")
-        _cracks.draw_critical(ax, crack)
+        _cracks.draw_critical(ax, room["critical"])
         _cracks.draw_median(ax, fit, label="median", **line)
         if usable(fit):
             _cracks.draw_bands(ax, fit, shares)
@@ -176,25 +176,29 @@ def prediction(
     Give the ``seed`` and ``resamples`` of that call again, so that curve and marks agree.
     """
     table = answers.table() if isinstance(answers, Prediction) else answers
-    sought = _SOUGHT.get(table["quantity"].iloc[0])
-    if isinstance(fit, BatchFit) or sought is None:
+    if isinstance(fit, BatchFit):
         return diagram(fit, ax=ax)
+    sought = table["quantity"].map(_SOUGHT)
+    if sought.isna().any():
+        return diagram(fit, crack=table["crack"].max() if "crack" in table else None, ax=ax)
     across, up = _AXES[fit._model.data]
     sides = [side for side in ("lower", "upper") if table[side].notna().any()]
     confidence = None
-    if sought != "probability" and table["confidence"].notna().any():
+    if (sought != "probability").any() and table["confidence"].notna().any():
         confidence = float(table["confidence"].iloc[0])
         if sides:
             options.setdefault("bound", "two-sided" if len(sides) > 1 else sides[0])
         if table["interval"].iloc[0] in fit._model.intervals:
             options.setdefault("interval", table["interval"].iloc[0])
-    marks = {name: table.assign(**{sought: table[name]}) for name in ("estimate", *sides)}
+    marks = {
+        name: table.assign(**{at: table[at].mask(sought == at, table[name]) for at in set(sought)})
+        for name in ("estimate", *sides)
+    }
     room = {
         name: _within_reach(fit, name, [column(rows, name) for rows in marks.values()])
         for name in (across, up)
     }
-    if sought == "crack":
-        room["crack"] = ()
+    room["critical"] = column(table, "crack") if "crack" in table else ()
     asked = style.positive(marks["estimate"]["probability"])
     shares = np.unique(asked[asked < 1])[:5].tolist() or [0.5]
     ax = style.axes(ax)
@@ -204,7 +208,7 @@ def prediction(
         if name == "estimate":
             look |= {"marker": "D", "color": style.BLUE, "markerfacecolor": "white"}
             style.points(ax, rows[across], rows[up], label="prediction", **look)
-        elif sought in (across, up):
+        elif sought.isin([across, up]).all():
             look |= {"marker": "s", "color": style.RED, "markerfacecolor": style.RED}
             style.points(ax, rows[across], rows[up], label=f"its {name} bound", **look)
     style.legend(ax)

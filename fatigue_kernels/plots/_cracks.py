@@ -58,7 +58,8 @@ def draw_paths(ax: Axes, data: pd.DataFrame, colour: str = style.GREY, name: str
 
 
 def _sizes(ax: Axes, fit: Fit, probability: float) -> tuple[Floats, Floats]:
-    cycles = np.linspace(0, ax.get_xlim()[1], 151)[1:]
+    start = np.mean([path[0, 0] for path in paths(fit.data)])  # a model knows nothing earlier
+    cycles = start + (ax.get_xlim()[1] - start) * np.linspace(1e-3, 1, 150)
     return cycles, column(fit.predict(cycles=cycles, probability=probability))
 
 

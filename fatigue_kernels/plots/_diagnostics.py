@@ -103,8 +103,8 @@ def profile(
     if excuse(ax, fit):
         return ax
     cut = float(np.exp(-chdtri(1, 1 - confidence) / 2))
-    values = np.linspace(*_reach(fit, name, min(cut / 8, 0.01)), 61)
-    values = np.union1d(values, [fit.params[name]])
+    ends = _reach(fit, name, min(cut / 8, 0.01))
+    values = np.unique([np.linspace(fit.params[name], end, 36) for end in ends])
     ax.plot(values, _relative(fit, name, values), color=style.BLUE, linewidth=1.8)
     style.points(ax, [fit.params[name]], [1.0], markersize=6, clip_on=False, label="estimate")
     limit = f"{style.percent(confidence)} interval"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from fatigue_kernels._comparison import compare
 from fatigue_kernels._errors import InputError
 from fatigue_kernels._results import BatchFit, Fit
 from fatigue_kernels.kernels.jit import Flags, Floats
@@ -45,12 +46,10 @@ def specimens(data: pd.DataFrame) -> tuple[Floats, Floats, Flags]:
 
 def fatigue_limit(fit: Fit) -> float:
     """NaN unless the model has one and found it."""
-    model = fit._model
-    if model.limit_parameter is None:
+    if fit._model.limit_parameter is None or not usable(fit):
         return np.nan
-    value = fit.params[model.limit_parameter]
-    if model.parameters[model.names.index(model.limit_parameter)].lower < 0:
-        value = float(np.exp(value))
+    # Only the compare hook knows whether the parameter is a finding or a placeholder.
+    value = float(compare(fit.data, fit._model, confidence=None)["fatigue_limit"].iloc[0])
     return value if value > 0 else np.nan
 
 

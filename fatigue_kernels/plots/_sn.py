@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from fatigue_kernels._results import Fit
-from fatigue_kernels.kernels.jit import Flags, Floats
+from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 from fatigue_kernels.plots import _style as style
 from fatigue_kernels.plots._fits import bound_name, column, excuse, fatigue_limit, specimens, usable
 
@@ -19,12 +19,13 @@ _SMOOTH = 300
 # Each point of a bound is a search over constrained fits, so few are computed.
 _BOUND_POINTS = 14
 _COUNTED_RUNOUTS = 12
+_SAME_PLACE = 0.008
 
 
 def frame(ax: Axes, data: pd.DataFrame, stresses: ArrayLike = (), lives: ArrayLike = ()) -> None:
     """Axes that hold the specimens and the further values."""
     stress, cycles, _ = specimens(data)
-    style.log_axis(ax.xaxis, style.padded(np.append(cycles, lives), 0.1, 0.22, 2.5), lives=True)
+    style.log_axis(ax.xaxis, style.padded(np.append(cycles, lives), 0.1, 0.22, 2.0), lives=True)
     style.log_axis(ax.yaxis, style.padded(np.append(stress, stresses), 0.2, 0.14, 0.15))
     style.label(ax, style.heading(data, "cycles"), style.heading(data, "stress"))
 
@@ -35,13 +36,28 @@ def draw_specimens(ax: Axes, data: pd.DataFrame, name: str = "", **look: Any) ->
         style.points(ax, cycles[~runout], stress[~runout], label=name or "failure", **look)
     if not runout.any():
         return
-    places, counts = np.unique(np.c_[cycles, stress][runout], axis=0, return_counts=True)
+    # Runouts that would hide each other are drawn once, with their number.
+    stopped = np.c_[cycles, stress][runout]
+    spans = np.diff(np.log([ax.get_xlim(), ax.get_ylim()])).ravel()
+    groups = _clusters(np.log(stopped) / spans)
+    _, first, counts = np.unique(groups, return_index=True, return_counts=True)
+    places = stopped[first]
     style.arrows(ax, places[:, 0], places[:, 1], label=None if name else "runout", **look)
     if np.count_nonzero(counts > 1) <= _COUNTED_RUNOUTS:
         for place, count in zip(places[counts > 1], counts[counts > 1], strict=True):
             ax.annotate(
                 f"×{count}", place, (14, 0), textcoords="offset points", va="center", fontsize=7.5
             )
+
+
+def _clusters(places: Floats) -> Ints:
+    """Sorted ``places``, in shares of the axes, numbered so that near neighbours share a number."""
+    groups, anchor = np.zeros(len(places), np.int64), 0
+    for row, place in enumerate(places):
+        if np.abs(place - places[anchor]).max() > _SAME_PLACE:
+            anchor = row
+        groups[row] = anchor
+    return groups
 
 
 def percentile(ax: Axes, fit: Fit, probability: float) -> tuple[Floats, Floats]:
@@ -120,15 +136,14 @@ def _draw_bound(
     ax: Axes, fit: Fit, probability: float, confidence: float, options: Mapping[str, Any]
 ) -> None:
     ask = {"probability": probability, "confidence": confidence, **options}
-    cycles = np.geomspace(*ax.get_xlim(), _BOUND_POINTS)
-    # Strengths follow the flat end of a curve; a rising curve has none, and is bounded in life.
-    strengths = column(fit.predict(cycles=cycles, probability=probability))
-    by_strength = np.count_nonzero(strengths > 0) > _BOUND_POINTS // 2
-    if by_strength:
-        at = np.union1d(cycles[strengths > 0], _cycles_in_view(ax, fit, probability))
-        table = fit.predict(cycles=at, **ask)
-    else:
-        at = np.geomspace(*ax.get_ylim(), _BOUND_POINTS)
+    # Strengths follow the flat end of a curve. Where it rises or bends back, lives serve better.
+    at = np.union1d(
+        np.geomspace(*ax.get_xlim(), _BOUND_POINTS), _cycles_in_view(ax, fit, probability)
+    )
+    table = fit.predict(cycles=at, **ask)
+    by_strength = len(style.positive(table[["lower", "upper"]].max(axis=1))) == len(at)
+    if not by_strength:
+        at = np.geomspace(*ax.get_ylim(), 2 * _BOUND_POINTS)
         table = fit.predict(stress=at, **ask)
     share = "median" if probability == 0.5 else f"{style.percent(probability)} failed"
     kinds: dict[str, dict[str, Any]] = {

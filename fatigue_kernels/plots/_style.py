@@ -113,8 +113,8 @@ def padded(values: ArrayLike, before: float, after: float, least: float) -> tupl
     """Limits of a log axis: shares of the span, counted as at least ``least``, on either side."""
     logs = np.log(positive(values))
     low, high = (logs.min(), logs.max()) if len(logs) else (0.0, 0.0)
-    span = max(high - low, least)
-    ends = np.exp(np.clip([low - before * span, high + after * span], -600, 600))
+    span, middle = max(high - low, least), (low + high) / 2
+    ends = np.exp(np.clip(middle + span * np.array([-0.5 - before, 0.5 + after]), -600, 600))
     return float(ends[0]), float(ends[1])
 
 
@@ -129,7 +129,7 @@ class _RoundValues(ticker.Locator):
     def __call__(self) -> list[float]:
         assert self.axis is not None
         low, high = sorted(self.axis.get_view_interval())
-        if high < 2.6 * low:
+        if high < 3.5 * low:
             return list(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
         first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
         leads = (1, 1.5, 2, 3, 4, 5, 6, 8) if high < 12 * low else (1, 2, 5)
@@ -144,8 +144,17 @@ def _power_of_ten(value: float, _: int | None = None) -> str:
     return rf"$\mathdefault{{{factor}10^{{{int(power)}}}}}$"
 
 
-def _in_full(value: float, _: int | None = None) -> str:
-    return f"{value:,.8g}" if value == 0 or 1e-4 <= abs(value) < 1e7 else _power_of_ten(value)
+class _InFull(ticker.Formatter):
+    """Plain numbers, unless one of the ticks in view is too long for that."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert isinstance(self.axis, Axis)
+        low, high = sorted(self.axis.get_view_interval())
+        sizes = positive(
+            [abs(tick) for tick in self.axis.get_majorticklocs() if low <= tick <= high]
+        )
+        short = ((sizes > 0.99e-4) & (sizes < 1e7)).all()
+        return f"{x:,.8g}" if short or x == 0 else _power_of_ten(x)
 
 
 def log_axis(axis: Axis, limits: tuple[float, float], lives: bool = False) -> None:
@@ -154,7 +163,7 @@ def log_axis(axis: Axis, limits: tuple[float, float], lives: bool = False) -> No
     axis.axes.set(**{f"{name}scale": "log"})
     axis.axes.set(**{f"{name}lim": limits})
     axis.set_major_locator(_RoundValues())
-    axis.set_major_formatter(ticker.FuncFormatter(_in_full))
+    axis.set_major_formatter(_InFull())
     axis.set_minor_formatter(ticker.NullFormatter())
     if lives and limits[1] > 12 * limits[0]:
         axis.set_major_formatter(ticker.FuncFormatter(_power_of_ten))
@@ -169,7 +178,7 @@ def log_axis(axis: Axis, limits: tuple[float, float], lives: bool = False) -> No
 
 def linear_axis(axis: Axis) -> None:
     axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(ticker.FuncFormatter(_in_full))
+    axis.set_major_formatter(_InFull())
 
 
 def curve(ax: Axes, x: Floats, y: Floats, tested: Flags, **style: Any) -> None:
