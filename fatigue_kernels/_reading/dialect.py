@@ -44,11 +44,10 @@ def wide_encoding(head: bytes) -> str | None:
 
 def narrow_encoding(content: bytes) -> str:
     """UTF-8 if it can be, else the likeliest code page."""
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    else:
+    text = content.decode("utf-8", "replace")
+    # A stray byte among sound UTF-8 is damage, to be reported where it is.
+    broken = text.count("\ufffd")
+    if not broken or len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * broken:
         return "utf-8"
     # A detector has too little to go on in a table of numbers with a stray ä or °.
     if _WESTERN.fullmatch(content.decode("cp1252", "replace")) and not re.search(

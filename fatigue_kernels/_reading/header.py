@@ -25,7 +25,7 @@ _SEARCHED_ROWS = 200
 _LOOK_AHEAD = 20
 # Not "#3", which is a label, nor a spreadsheet's "#N/A".
 _COMMENT = re.compile(r"#(?!\d|[A-Z/0]+[!?]|N/A|NV\b|##+$)|//|%(?: |\w)|```|sep=")
-_RULE = re.compile(r"[-=:_+* ]*")
+_RULE = re.compile(r"[-–—=:_+ ]*")
 _NO_VALUE = re.compile(r"n/?a|nan|null|none|inf\w*|#.*|\?+", re.IGNORECASE)
 
 
@@ -35,8 +35,7 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 def is_empty(cells: Sequence[str]) -> bool:
     """Blank, or a ruled line."""
-    text = "".join(cells)
-    return not text or (len(text) > 2 * len(cells) and bool(_RULE.fullmatch(text)))
+    return bool(_RULE.fullmatch("".join(cells)))
 
 
 @dataclass
@@ -184,7 +183,7 @@ def _heading_row(rows: Sequence[Row], request: Request) -> int | None:
         if _numbers_in(cells) > 1 or (_numbers_in(cells) and place >= start):
             if any(roles > 1 for roles, _ in scores.values()):
                 break
-        elif not (place - 1 in scores and all(is_unit(text) for text in cells if text)):
+        elif scores.get(place - 1, (0, 0))[0] < 2 or not all(map(is_unit, filter(None, cells))):
             below = rows[place + 1 : place + 1 + _LOOK_AHEAD]
             roles, score = _score(_uncommented(cells), below, asked)
             # Under the first data, only a full set of headings can overrule them.

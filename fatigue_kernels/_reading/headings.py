@@ -102,7 +102,7 @@ def role_of(heading: str) -> tuple[str, int]:
     if re.fullmatch(
         rf"(?:δ?[sfp](?: ?a| ?max)?|ds|range)(?: {_STRESS_UNIT})?|{_STRESS_UNIT}", words
     ) or (not words and _has(_STRESS_UNIT, with_units)):
-        return ("", 0) if _has("hz", with_units) else ("stress", SYMBOL)
+        return ("", 0) if _has("hz", with_units) or heading == "f" else ("stress", SYMBOL)
     if re.fullmatch(r"(?:2?a|length|size|depth)(?: mm| in| m)?", words):
         return "crack", SYMBOL
     return ("cycles", SYMBOL) if _has(_LIFE, with_units) else ("", 0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,11 @@ def read_labels(cells: Any) -> Any:
     cells = pc.utf8_trim_whitespace(cells)
     if (whole := _whole_numbers(cells)) is not None:
         return whole
+    if pc.string_is_ascii(cells).false_count:
+        # Labels that look alike on any screen must not make two series.
+        distinct = cells.dictionary_encode()
+        texts = [normalize("NFC", t).replace("\xa0", " ") for t in distinct.dictionary.to_pylist()]
+        cells = pa.array(texts, pa.string()).take(distinct.indices)
     empty = pc.equal(cells, "")
     return pc.if_else(empty, pa.scalar(None, pa.string()), cells) if empty.true_count else cells
 

@@ -141,11 +141,14 @@ class _Chooser:
             return False
         sizes = self._candidates("crack")
         specimens = [self.given["specimen"]] if request.specimen else self._named("specimen")
-        repeated = any(2 * len(set(header.filled[i])) <= len(header.filled[i]) for i in specimens)
+        readings = max(
+            (len(header.filled[i]) / max(len(set(header.filled[i])), 1) for i in specimens),
+            default=1,
+        )
         spelt = any(role_of(header.names[i])[1] == WORD for i in sizes)
         if self._candidates("stress"):
-            return spelt and repeated and not any(map(is_flag, header.names))
-        return spelt or (repeated and bool(sizes or request.specimen))
+            return spelt and readings >= 2 and not any(map(is_flag, header.names))
+        return spelt or (readings > 1 and bool(sizes or request.specimen))
 
     def _paths(self) -> list[View]:
         header = self.header

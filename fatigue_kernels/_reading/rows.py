@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -13,18 +14,18 @@ from fatigue_kernels._reading.layout import Layout
 from fatigue_kernels._reading.numbers import is_number
 from fatigue_kernels._reading.table import Cells, Row, Typed, cell, quoted
 
-_SUMMARY = re.compile(
-    r"(?:mean|average|avg|median|total|sum|min(?:imum)?|max(?:imum)?|std\.?(?: ?dev\w*\.?)?"
-    r"|standard deviation|mittelwert|summe|standardabweichung):?",
-    re.IGNORECASE,
+SUMMARY = (
+    r"(?i:mean|average|avg|median|(?:grand |sub)?totals?|sum|std\.?(?: ?dev\w*\.?)?"
+    r"|standard deviation"
+    r"|mittelwert|summe|gesamt|standardabweichung|(?P<end>m(?:in|ax)(?:imum)?)):?"
 )
+_SUMMARY = re.compile(SUMMARY)
 _NO_NUMBERS = "with no test result"
 
 
 def gather(rows: Iterable[Row], layout: Layout, last: bool) -> Cells:
     """``last`` says that these rows end the table, where remarks may follow the data."""
     numeric = [i for i, role in layout.number_columns.items() if role != "count"]
-    labels = set(layout.label_columns.values())
     kept: list[Row] = []
     skipped: dict[str, list[int]] = {}
     for number, cells in rows:
@@ -41,12 +42,22 @@ def gather(rows: Iterable[Row], layout: Layout, last: bool) -> Cells:
             continue
         if kind:
             skipped.setdefault(kind, []).append(number)
-    while last and kept and _is_remark(kept[-1][1], numeric, layout):
-        skipped.setdefault(_NO_NUMBERS, []).append(kept.pop()[0])
+    firsts = Counter(cells[0] for _, cells in kept)
+    while last and kept:
+        cells = kept[-1][1]
+        # One row called "Max" is a summary; several are specimens.
+        if _SUMMARY.fullmatch(cells[0]) and firsts[cells[0]] == 1:
+            skipped.setdefault("of totals or averages", []).append(kept.pop()[0])
+        elif _is_remark(cells, numeric, layout):
+            skipped.setdefault(_NO_NUMBERS, []).append(kept.pop()[0])
+        else:
+            break
 
     faults = {}
+    labelled = not layout.cracks and 0 in layout.label_columns.values()
     for place, (_, cells) in enumerate(kept):
-        if 0 not in labels and place >= len(kept) - 8 and _is_summary(cells[0], kept):
+        summary = None if labelled else _SUMMARY.fullmatch(cells[0])
+        if summary and not summary["end"] and 2 * firsts[cells[0]] <= len(kept):
             faults[place] = f"{quoted(cells[0])} is a summary, not a specimen"
         elif fault := _out_of_shape(cells, layout, numeric):
             faults[place] = fault
@@ -56,11 +67,6 @@ def gather(rows: Iterable[Row], layout: Layout, last: bool) -> Cells:
     for i in layout.number_columns:
         columns[i] = pa.array([one_reading(cell(cells, i)) for _, cells in kept], pa.string())
     return Cells(np.array([number for number, _ in kept], np.int64), columns, faults, skipped)
-
-
-def _is_summary(text: str, rows: Sequence[Row]) -> bool:
-    """One row called "Max" is a summary; several are specimens."""
-    return bool(_SUMMARY.fullmatch(text)) and sum(cells[0] == text for _, cells in rows) == 1
 
 
 def one_reading(text: str) -> str:
@@ -74,17 +80,15 @@ def _is_aside(cells: Sequence[str], layout: Layout) -> bool:
 
 
 def _is_remark(cells: Sequence[str], numeric: Sequence[int], layout: Layout) -> bool:
-    if any(is_number(cell(cells, i)) for i in numeric) and layout.delimiter != " ":
-        return False
+    """A line of prose under the table; not a last specimen whose values are missing."""
     filled = [text for text in cells if text]
     words = [text for text in filled if re.search(r"[^\W\d]{2}", text) and not is_number(text)]
-    return (
-        bool(words)
-        and 2 * len(words) >= len(filled)
-        and not is_number(filled[0])
-        and (_is_aside(cells, layout) or not any(map(is_number, filled)) or layout.delimiter == " ")
-        and not all(is_number(cell(cells, i)) for i in numeric)
-    )
+    if 2 * len(words) < len(filled) or not words or is_number(filled[0]):
+        return False
+    numbers = [is_number(cell(cells, i)) for i in numeric]
+    if layout.delimiter == " ":
+        return not all(numbers) and (len(words) > 2 or not any(numbers))
+    return not any(numbers) and _is_aside(cells, layout)
 
 
 def _out_of_shape(cells: Sequence[str], layout: Layout, numeric: Sequence[int]) -> str | None:

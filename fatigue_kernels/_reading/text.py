@@ -17,7 +17,7 @@ from fatigue_kernels._errors import InputError
 from fatigue_kernels._reading import dialect
 from fatigue_kernels._reading.layout import Layout
 from fatigue_kernels._reading.request import MAX_LINE_BYTES
-from fatigue_kernels._reading.rows import gather
+from fatigue_kernels._reading.rows import SUMMARY, gather
 from fatigue_kernels._reading.table import Cells, Table
 
 PART_BYTES = 1 << 22
@@ -200,10 +200,12 @@ class TextTable(Table):
 
 
 def _needs_care(block: bytes, delimiter: str) -> bool:
-    """Comments, padded quotes and aligned columns are beyond Arrow's parser."""
+    """Comments, totals, padded quotes and aligned columns are beyond Arrow's parser."""
     for sign, pattern in ((b"#", rb"#(?!\d)"), (b"%", b"%"), (b"/", b"//")):
         if sign in block and re.search(rb"[\r\n] *" + pattern, b"\n" + block):
             return True
+    if re.search(rf'[\r\n]"?{SUMMARY}\W', block[-1000:].decode("latin-1")):
+        return True
     if b'"' in block and delimiter.encode() + b' "' in block:
         return True
     return delimiter == " " and (b"  " in block or b"\t" in block or b"> " in block)
