@@ -148,8 +148,9 @@ class Questions:
             answers.remark(missing, f"no {side} bound could be computed")
             if self.query.quantity in ("life", "strength"):
                 empty = bound == 0 if side == "lower" else bound == np.inf
-                answers.remark(
-                    empty & np.isfinite(answers.estimate),
-                    f"no {side} limit was found: the data are too weak for this confidence",
-                )
+                reason = "the data are too weak for this confidence"
+                if side == "lower" and self.query.quantity == "strength":
+                    reason = "at this confidence no stress assures this life"
+                empty &= np.isfinite(answers.estimate)
+                answers.remark(empty, f"no {side} limit was found: {reason}")
         return answers
