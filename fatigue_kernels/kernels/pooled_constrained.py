@@ -20,12 +20,12 @@ from fatigue_kernels.kernels.weibull import LEVEL, Levels, weigh
 # shape, and the distance from the line's pivot to that centre. A level's x is standardised.
 _Setup = tuple[Levels, Floats, float, float, float, float]
 _MAX_STEPS = 300
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-18
 
 
 @helper
 def _softness(level: Levels) -> float:
-    return float(1.0 / (level.hazard + 1e-8 * level.failures))
+    return float(1.0 / (level.hazard + 1e-6 * level.failures))
 
 
 @helper
@@ -33,7 +33,7 @@ def _place_scales(levels: Levels, shape: float) -> tuple[float, float, float]:
     """Climb by steps that leave the line alone. Returns the levels' moments by softness."""
     total = centre = squares = math.nan
     for _ in range(_MAX_STEPS):
-        total = centre = pull = squares = twist = longest = 0.0
+        total = centre = pull = squares = twist = longest = promise = 0.0
         for j in range(len(levels)):
             level = levels[j]
             level.hazard = math.exp(level.log_total + shape * (level.top - level.log_scale))
@@ -49,11 +49,12 @@ def _place_scales(levels: Levels, shape: float) -> tuple[float, float, float]:
             level = levels[j]
             force = level.hazard - level.failures - pull - twist / squares * (level.x - centre)
             level.step = _softness(level) * force
-            longest = max(longest, abs(level.step))
-        if len(levels) == 2 or not longest > _TOLERANCE:
+            longest = max(longest, -level.step)
+            promise += force * level.step
+        if len(levels) == 2 or not promise > _TOLERANCE:
             break
-        # On a sum of exponentials a Newton step that is cut so always climbs.
-        length = math.log1p(longest) / longest
+        # On a sum of exponentials a Newton step always climbs, if cut so by the steepest rise.
+        length = math.log1p(longest) / longest if longest > 0.0 else 1.0
         for j in range(len(levels)):
             levels[j].log_scale += length * levels[j].step / shape
     return total, centre, squares

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -57,22 +56,29 @@ def bound_by_pivot(
     estimates: Estimates,
     query: Query,
     to_log_life: Callable[[Floats], Floats] = np.asarray,
-    source: Estimates | None = None,
+    source: Callable[[float], Estimates] | None = None,
 ) -> Answers:
     """Bound life, strength or probability for one series. Exact if it has no runouts.
 
-    The test is repeated from ``source``, which defaults to the fit itself.
+    The test is repeated from the fit itself, or from what ``source`` gives for a bound's level.
     """
-    assert query.confidence is not None
-    source = source or estimates
-    resamples = Resamples(model, batch, source, query.confidence)
-    fitted, drawn = (
-        partial(gauge, model.values(batch, fit), fit.covariance) for fit in (estimates, source)
-    )
+    confidence = query.confidence
+    assert confidence is not None
+    repeats: dict[float | None, tuple[Estimates, Resamples]] = {}
+
+    def repeat(level: float) -> tuple[Estimates, Resamples]:
+        key = level if source else None
+        if key not in repeats:
+            origin = source(level) if source else estimates
+            repeats[key] = origin, Resamples(model, batch, origin, confidence)
+        return repeats[key]
 
     def curve(series: Ints, stress: Floats, probability: Floats, level: float) -> Floats:
-        estimate, error = np.broadcast_arrays(*fitted(stress, probability))
-        truth = drawn(stress, probability)[0]
+        origin, resamples = repeat(level)
+        (estimate, error), (truth, _) = (
+            gauge(model.values(batch, fit), fit.covariance, stress, probability)
+            for fit in (estimates, origin)
+        )
 
         def pivots(part: slice) -> Floats:
             at = stress[part, None], probability[part, None]
@@ -83,7 +89,8 @@ def bound_by_pivot(
         return to_log_life(estimate - np.where(error == 0, 0.0, margin))
 
     answers = answer_from_curve(model, batch, estimates, query, curve)
-    resamples.report(answers)
+    if repeats:
+        min((drawn for _, drawn in repeats.values()), key=lambda r: len(r.loglik)).report(answers)
     return answers
 
 

@@ -205,7 +205,7 @@ class LikelihoodInterval(Model):
             answers.remark(undefined, "the given scatter a3 + a4·log10 S leaves no answer here")
         for column in (answers.estimate, answers.lower, answers.upper, *answers.extras.values()):
             column[elsewhere] = np.nan
-        answers.remark(elsewhere, reason)
+        (answers.remark if query.parameters else answers.refuse)(elsewhere, reason)
         return answers
 
     def _bound(self, batch: Batch, estimates: Estimates, query: Query, answers: Answers) -> None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fatigue_kernels.kernels import codes, pooled
 from fatigue_kernels.kernels.line import fit_line
 from fatigue_kernels.kernels.pooled_constrained import constrain
-from fatigue_kernels.kernels.scatter import SEV
+from fatigue_kernels.kernels.scatter import NORMAL, SEV
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -37,6 +38,8 @@ _FACTORS = np.array([1.0, -1.0, -1.0 / _LN10])
 _SIGNIFICANCE = 0.05
 # Each fitted coefficient shrinks the scatter as if this many failures were lost.
 _BIAS = 0.9
+# The probability of failure at which bounds are most often wanted.
+_SHORT = 0.05
 _REASONS = {
     codes.ONE_LEVEL: (
         Status.UNFIT,
@@ -188,7 +191,7 @@ class Psn(Model):
         if not batch.runout.any():
             return bound_by_pivot(self, self._plain_gauge, batch, estimates, query)
         gauge = self._plain_gauge if self.held.keys() - {"shape"} else self._layout_gauge
-        source = self._best_line(batch, estimates)
+        source = partial(self._line_at_bound, batch, estimates)
         return bound_by_pivot(self, gauge, batch, estimates, query, source=source)
 
     def _plain_gauge(
@@ -208,26 +211,38 @@ class Psn(Model):
             variance = variance + 6 / np.pi**2 * (z - 1 + np.euler_gamma) ** 2 / p["_spare"]
         return log_life, spread * np.sqrt(variance)
 
-    def _best_line(self, batch: Batch, estimates: Estimates) -> Estimates:
+    def _line_at_bound(self, batch: Batch, estimates: Estimates, level: float) -> Estimates:
         """The line from which to repeat a test with runouts.
 
-        How many specimens run out depends on the true line and scatter, and a fit with a scale
-        per level is a rough and biased guess at them. Maximum likelihood on the line is better.
+        The pivot then depends on how many specimens run out. What counts is its spread if the
+        truth lies at the bound, so take the likeliest line through a rough bound on a short life
+        at the lowest stress, where the runouts are.
         """
         shape, slope, intercept = [self.held.get(name, np.nan) for name in self.names] / _FACTORS
-        line, code = _fit_line(batch.logs, np.array([[intercept, slope, 1 / shape]]))
+        held = np.array([[intercept, slope, 1 / shape]])
+        line, code = _fit_line(batch.logs, held)
         if code[0] != codes.OK:
             return estimates
-        (intercept, slope, spread), failures = line.params[0], np.sum(~batch.runout)
+        z, margin = (
+            standard_quantile(SEV, np.array(_SHORT)),
+            standard_quantile(NORMAL, np.array(level)),
+        )
+        by = np.array([1.0, batch.log_stress[0], z])
+        rough = by @ line.params[0] - margin * np.sqrt(by @ line.covariance[0] @ by)
+        pinned, code = _fit_line(batch.logs, held, (by[1], rough, _SHORT))
+        intercept, slope, spread = (pinned if code[0] == codes.OK else line).params[0]
         if "shape" not in self.held:
+            failures = np.sum(~batch.runout)
             spread *= failures / (failures - _BIAS * (2 - len(self.held)))
         return replace(estimates, params=np.array([[1 / spread, slope, intercept]]) * _FACTORS)
 
 
-def _fit_line(logs: _Logs, held: Floats) -> tuple[Estimates, Ints]:
+def _fit_line(
+    logs: _Logs, held: Floats, pin: Sequence[float] = (math.nan,) * 3
+) -> tuple[Estimates, Ints]:
     line, code = Estimates.empty(len(held), 3), np.empty(len(held), np.int64)
-    no_pin = np.full(held.shape, np.nan)
-    fit_line(*logs, SEV, held, no_pin, line.params, line.covariance, line.loglik, code)
+    pins = np.full(held.shape, pin)
+    fit_line(*logs, SEV, held, pins, line.params, line.covariance, line.loglik, code)
     return line, code
 
 
