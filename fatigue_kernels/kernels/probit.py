@@ -48,7 +48,13 @@ def probit_loglik(
 
 @kernel
 def fit_probit(
-    offsets: Ints, levels: Floats, lines: Floats, covariance: Floats, loglik: Floats, code: Ints
+    offsets: Ints,
+    levels: Floats,
+    least_rate: Floats,
+    lines: Floats,
+    covariance: Floats,
+    loglik: Floats,
+    code: Ints,
 ) -> None:
     """Fill in the NaN of ``lines``, a row (origin, probit, rate) per series.
 
@@ -60,13 +66,13 @@ def fit_probit(
     for series in range(len(code)):
         rows = levels[offsets[series] : offsets[series + 1] + 1]
         code[series], loglik[series] = _fit_series(
-            rows, lines[series], covariance[series], solver[0]
+            rows, least_rate[series], lines[series], covariance[series], solver[0]
         )
 
 
 @helper
 def _fit_series(
-    rows: Floats, line: Floats, covariance: Floats, solver: Solver
+    rows: Floats, least_rate: float, line: Floats, covariance: Floats, solver: Solver
 ) -> tuple[int, float]:
     first_failure = lowest = math.inf
     last_pass = highest = -math.inf
@@ -94,17 +100,19 @@ def _fit_series(
             nearest, farthest = min(nearest, distance), max(farthest, distance)
     reset(solver, 2)
     solver.reach = math.inf
-    solver.theta[0], solver.theta[1], solver.lower[1] = 0.0, 1.0 / max(farthest, SAME_LEVEL), 0.0
+    solver.theta[0], solver.theta[1] = 0.0, 1.0 / max(farthest, SAME_LEVEL)
+    solver.lower[1] = least_rate
     if not math.isnan(probit):
         hold(solver, 0, probit)
     if not free_rate:
         hold(solver, 1, line[RATE])
     elif farthest == 0.0:
-        hold(solver, 1, 1.0)
+        hold(solver, 1, max(least_rate, 1.0))
         code = codes.ONE_LEVEL if code == codes.OK else code
     elif last_pass - SAME_LEVEL <= origin <= first_failure + SAME_LEVEL:
         # A step fits best. Report the gentlest slope that is as good.
-        hold(solver, 1, (_CLEAR + (2.5 if math.isnan(probit) else abs(probit))) / nearest)
+        rate = (_CLEAR + (2.5 if math.isnan(probit) else abs(probit))) / nearest
+        hold(solver, 1, max(least_rate, rate))
         if code == codes.OK:
             code = SEPARATED if first_failure - last_pass > SAME_LEVEL else ONE_MIXED_LEVEL
 

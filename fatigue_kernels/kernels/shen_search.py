@@ -239,11 +239,6 @@ def climb(solver: Solver, problem: Problem) -> bool:
     """Whether the climb ends at a point that meets the pin. It need not be a verified summit."""
     rows, setup, pin, _ = problem
     maximise(shen_loglik, solver, rows, setup, pin)
-    stride = solver.length * (abs(solver.step[KNEE]) + abs(solver.step[ROUNDING]))
-    if solver.converged and stride > 1e-2:  # on a plateau the last, unchecked step can go anywhere
-        solver.converged = False
-        for i in range(5):
-            solver.theta[i] -= solver.length * solver.step[i]
     if solver.converged or math.isnan(pin) or not math.isfinite(solver.value):
         return math.isfinite(solver.value)
     survival = shen_loglik(solver.theta, rows[:1], setup, solver.pin_gradient, solver.pin_hessian)

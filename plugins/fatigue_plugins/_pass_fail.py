@@ -53,7 +53,7 @@ def count_levels(batch: Batch, logarithmic: bool) -> tuple[Batch, Scale]:
     return Batch(np.searchsorted(starts, batch.offsets), columns), Scale(top, logarithmic)
 
 
-def fit_lines(levels: Batch, given: Floats) -> ProbitFits:
+def fit_lines(levels: Batch, given: Floats, least_rate: Floats | float = 0.0) -> ProbitFits:
     """The best line for each series. ``given`` is as the result's ``lines``, NaN where free."""
     count = len(levels)
     table = np.zeros((levels.offsets[-1] + 1, 3))
@@ -64,7 +64,7 @@ def fit_lines(levels: Batch, given: Floats) -> ProbitFits:
     found = ProbitFits(
         lines, np.full((count, 2, 2), np.nan), np.empty(count), np.empty(count, np.int64)
     )
-    fit_probit(levels.offsets, table, *found)
+    fit_probit(levels.offsets, table, np.full(count, least_rate), *found)
     return found
 
 

@@ -29,11 +29,18 @@ _RESAMPLES_AT_ONCE = 5000
 
 
 class RatioTests:
-    """The tests for every series of ``levels``; ``held`` has what the user fixed in its line."""
+    """The tests for every series of ``levels``; ``held`` has what the user fixed in its line.
 
-    def __init__(self, levels: Batch, held: Floats, confidence: Confidence) -> None:
+    A short ladder cannot be told from a random walk, so it sets no limit on the scatter, and
+    hence none on the strength. Only lines up to a scatter of ``widest`` loads are considered, or
+    up to twice the fitted one if that is more. ``capped`` tells where the last bound rests on this.
+    """
+
+    def __init__(self, levels: Batch, held: Floats, confidence: Confidence, widest: float) -> None:
         self._levels, self._held, self._confidence = levels, held, confidence
         self.best = fit_lines(levels, held)
+        self._least_rate = np.minimum(1 / widest, 0.5 * self.best.lines[:, 2])
+        self.capped = np.zeros(len(levels), bool)
         tail = min(min(level, 1 - level) for level in confidence.levels.values())
         if confidence.interval == "calibrated" and (confidence.resamples + 1) * tail < 1 - 1e-9:
             raise InputError(
@@ -82,6 +89,12 @@ class RatioTests:
         live = np.flatnonzero(np.isfinite(outer))
         for _ in range(_HALVINGS[self._confidence.interval]):
             self._narrow(claim, live, 0.5 * (inner + outer)[live], inner, outer, tail)
+        given = _joined(claim(outer[live], live), self._held[live])
+        free = np.flatnonzero(np.isnan(given[:, 2]))
+        rate = fit_lines(self._levels.take(live[free]), given[free]).lines[:, 2]
+        self.capped = np.isin(
+            np.arange(len(outer)), live[free][rate < self._least_rate[live[free]]]
+        )
         return outer
 
     def _narrow(
@@ -100,7 +113,7 @@ class RatioTests:
         given = _joined(claimed, self._held[series])
         possible = ~(given[:, 2] < 0)
         given[~possible, 2] = 0.0
-        fits = fit_lines(self._levels.take(series), given)
+        fits = fit_lines(self._levels.take(series), given, self._least_rate[series])
         roots = _signed_roots(claimed, best, fits)
         p = np.where(possible, ndtr(-np.abs(roots)), 0.0)
         if self._confidence.interval == "calibrated":
@@ -114,9 +127,11 @@ class RatioTests:
         # The same draws for every candidate keep the p-value steady along the search.
         random, total = np.random.default_rng(self._confidence.seed), self._confidence.resamples
         levels, as_far = self._levels.take(slice(series, series + 1)), 0
+        least_rate = line[2] if np.isnan(given[2]) and line[2] <= self._least_rate[series] else 0.0
         for first in range(0, total, _RESAMPLES_AT_ONCE):
             repeats = repeat_levels(levels, line, random, min(_RESAMPLES_AT_ONCE, total - first))
-            best, fits = fit_lines(repeats, self._held[series]), fit_lines(repeats, given)
+            best = fit_lines(repeats, self._held[series], least_rate)
+            fits = fit_lines(repeats, given, least_rate)
             roots = _signed_roots(claimed, best, fits)
             as_far += int(np.sum(roots * np.sign(root) >= abs(root) - _SAME_ROOT))
         return (as_far + 1) / (total + 1)

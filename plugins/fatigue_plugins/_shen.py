@@ -49,9 +49,11 @@ _OUTCOMES = {
         "the curve is usable, beta0, beta1 and beta2 singly are not",
     ),
 }
-_BIASED = (
-    "regressing stress on life is biased where the stresses were chosen, towards long lives at "
-    "low stress, so this bound may hold less often than stated; design with likelihood=life"
+_BIASED = "at chosen stresses, regressing stress on life overstates life at low stress"
+_CORRECTED = f"{_BIASED}; the calibrated bound allows for that, the estimate does not"
+_UNCORRECTED = (
+    f"{_BIASED}, so this bound holds far less often than stated; use the calibrated bound, or "
+    "likelihood=life"
 )
 
 
@@ -102,7 +104,8 @@ class Shen(Model):
     def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
         answers = super().predict(batch, estimates, query)
         if query.confidence and self.likelihood != "life":
-            answers.remark(slice(None), _BIASED)
+            calibrated = query.confidence.interval == "calibrated"
+            answers.remark(slice(None), _CORRECTED if calibrated else _UNCORRECTED)
         return answers
 
     def residuals(self, p: Values, stress: Floats, cycles: Floats) -> Floats:

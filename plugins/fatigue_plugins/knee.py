@@ -110,7 +110,7 @@ class Knee(Model):
         w, z = _limit_probit(p, stress), _life_probit(p, stress, cycles)
         survival = np.logaddexp(log_ndtr(-w), log_ndtr(w) + log_ndtr(-z))
         density = log_ndtr(w) - 0.5 * z * z - np.log(np.sqrt(2 * np.pi) * p.sigma * cycles)
-        return np.where(runout, survival, density)
+        return np.asarray(np.where(runout, survival, density))
 
     def cdf(self, p: Values, stress: Floats, cycles: Floats) -> Floats:
         mortal = standard_cdf(NORMAL, _limit_probit(p, stress))

@@ -82,6 +82,11 @@ class Staircase(Model):
             ("maximum-likelihood", "dixon-mood"),
             "Dixon-Mood needs an up-and-down test with equal steps",
         ),
+        Option(
+            "widest_scatter",
+            0.25,
+            about="the most scatter that bounds allow for, as a share of the highest stress",
+        ),
     )
 
     def __init__(self, settings: Mapping[str, str] | None = None) -> None:
@@ -89,6 +94,8 @@ class Staircase(Model):
         self._logarithmic = self.option["distribution"] == "lognormal"
         self._by_formula = self.option["method"] == "dixon-mood"
         self.likelihood = None if self._by_formula else "pass-fail"
+        if not self.option["widest_scatter"] > 0:
+            raise InputError("staircase: widest_scatter must be above 0, such as 0.25")
 
     @property
     def intervals(self) -> Sequence[str]:
@@ -200,7 +207,8 @@ class Staircase(Model):
     ) -> None:
         levels, scale = count_levels(batch, self._logarithmic)
         held = np.tile([self.held.get(name, np.nan) for name in self.names], (len(batch), 1))
-        tests = RatioTests(levels, _held_lines(held, scale), confidence)
+        widest, capped = self.option["widest_scatter"], np.zeros(answers.estimate.shape, bool)
+        tests = RatioTests(levels, _held_lines(held, scale), confidence, widest)
         for column in range(len(query)):
             name = query.parameters[column] if query.parameters else query.quantity
             for side, level in confidence.levels.items():
@@ -216,6 +224,12 @@ class Staircase(Model):
                     load = tests.load(float(standard_quantile(NORMAL, np.array(share))), level)
                     bound = np.maximum(scale.stress(load), 0.0)
                 getattr(answers, side)[:, column] = bound
+                capped[:, column] |= tests.capped & (name not in self.held)
+        answers.remark(
+            capped,
+            "the data limit the scatter too little, so the bound assumes that it is at most "
+            f"{100 * widest:.3g} % of the stress (widest_scatter) or twice its estimate",
+        )
         if self._by_formula:
             answers.remark(slice(None), "the bound comes from the probit likelihood")
 
