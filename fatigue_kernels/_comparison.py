@@ -106,7 +106,7 @@ def _measure(
             if not isinstance(found, Mapping):
                 raise Nonsense(f"compare gave {type(found).__name__}, not a mapping of columns")
             for name, column in found.items():
-                check_array(name, column, (len(part),))
+                check_array(name, column, (len(part),), "O" if name == "message" else "f")
             return found
 
         if len(usable):
@@ -120,7 +120,11 @@ def _measure(
             estimates.loglik[series] = np.nan
             continue
         for name, column in found.items():
-            columns.setdefault(name, np.full(len(batch), np.nan))[series] = column
+            if name != "message":
+                columns.setdefault(name, np.full(len(batch), np.nan))[series] = column
+                continue
+            for remark in set(column) - {""}:
+                estimates.mark(series[column == remark], Status.OK, str(remark))
     free = np.where(estimates.usable, model.count_parameters(batch, estimates), np.nan)
     return _Entry(model, estimates, free, columns)
 

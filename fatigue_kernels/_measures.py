@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ LIMIT_CYCLES = 1e7
 
 def measures(
     model: Model, batch: Batch, estimates: Estimates, confidence: Confidence | None
-) -> dict[str, Floats]:
+) -> dict[str, Any]:
     columns = {}
     if model.data in ("s-n", "one-level"):
         columns["msr"] = _mean_square_residual(model, batch, estimates)
@@ -38,7 +39,7 @@ def _mean_square_residual(model: Model, batch: Batch, estimates: Estimates) -> F
 
 def _fatigue_limit(
     model: Model, batch: Batch, estimates: Estimates, confidence: Confidence | None
-) -> dict[str, Floats]:
+) -> dict[str, Any]:
     if confidence and confidence.interval not in model.intervals:
         confidence = dataclasses.replace(confidence, interval=model.intervals[0])
     logarithmic = False
@@ -50,7 +51,10 @@ def _fatigue_limit(
         query = make_query(model, "strength", {"cycles": cycles}, None, confidence)
     answers = ask(model, batch, estimates, query)
     found = {"": answers.estimate, "_lower": answers.lower, "_upper": answers.upper}
-    return {
+    columns: dict[str, Any] = {
         f"fatigue_limit{suffix}": np.exp(column[:, 0]) if logarithmic else column[:, 0]
         for suffix, column in found.items()
     }
+    absent = np.isnan(answers.estimate[:, 0]) & (estimates.message == "")
+    columns["message"] = np.where(absent, "no fatigue limit: " + answers.message[:, 0], "")
+    return columns

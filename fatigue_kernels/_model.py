@@ -111,7 +111,10 @@ class Model:
     def compare(
         self, batch: Batch, estimates: Estimates, confidence: Confidence | None
     ) -> Mapping[str, Floats]:
-        """This model's columns in a comparison, an entry per series. All fits are usable."""
+        """This model's columns in a comparison, an entry per series. All fits are usable.
+
+        Each is an array of floats, but for ``message``: objects, added to the row's message.
+        """
         from fatigue_kernels._measures import measures
 
         return measures(self, batch, estimates, confidence)

@@ -65,6 +65,11 @@ def test_a_batch_equals_separate_comparisons_and_keeps_unfit_rows():
     assert "Of 3 series" in fk.verdict(table)
 
 
+def test_an_absent_fatigue_limit_has_its_reason():
+    row = fk.compare(dataset("nickel"), "inverse-gaussian").iloc[0]
+    assert row.status == "ok" and "does not reach this life" in row.message
+
+
 def test_verdict_names_the_model_and_the_effect_on_the_limit():
     text = fk.verdict(fk.compare(dataset("nickel"), NESTED))
     assert "support pascual-meeker" in text and "from 32.95 (nelson) to 75.71" in text
