@@ -29,6 +29,13 @@ _SHARE_ROWS = 1_000_000
 _SHARES_PER_WORKER = 4
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+_LOCAL_SETTINGS = {
+    # A long compilation holds the interpreter, which Dask would report as a fault.
+    "distributed.admin.tick.limit": "1h",
+    # Dask always opens its web ports, but without routes they serve nothing.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
 
 
 class ClusterData:
@@ -207,8 +214,7 @@ def _connect(stack: contextlib.ExitStack, scheduler: str, workers: int) -> Any:
             "a cluster needs Dask; install it with: pip install 'fatigue-kernels[dask]'"
         ) from None
     if scheduler == "local":
-        # A long compilation holds the interpreter, which Dask would report as a fault.
-        with dask.config.set({"distributed.admin.tick.limit": "1h"}):
+        with dask.config.set(_LOCAL_SETTINGS):
             cluster = LocalCluster(
                 host="127.0.0.1",
                 n_workers=workers,

@@ -80,5 +80,5 @@ def ranks(labels: Any) -> Ints:
 
 
 def _as_numbers(text: pd.Series[Any]) -> pd.Series[Any]:
-    numeric = text.str.match(r"\s*[-+.0-9]", na=False)  # a failing conversion is slow
+    numeric = text.str.match(" *[-+.0-9]", na=False)  # a failing conversion is slow
     return pd.to_numeric(text[numeric], errors="coerce").astype(float).reindex(text.index)

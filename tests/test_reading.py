@@ -86,6 +86,8 @@ SAME = {
     "bare column per level": "400.5,300,250\n54200,812000,1856264\n61000,>2e6,>2e6\n",
     "numbered rows": "No.,400.5,300,250\n1,54200,812000,1856264\n2,61000,>2e6,\n3,,,>2e6\n",
     "row per level": "Stress,N1,N2\n400.5,54200,61000\n300,812000,>2e6\n250,1856264,>2e6\n",
+    "with a mean": "S,Specimen 1,Specimen 2,Mean\n400.5,54200,61000,57600\n300,812000,>2e6,\n"
+    "250,1856264,>2e6,\n",
     "numbered lives": "Stress,1,2\n400.5,54200,61000\n300,812000,>2e6\n250,1856264,>2e6\n",
     "bare row per level": "400.5 54200 61000\n300 812000 >2e6\n250 1856264 >2e6\n",
 }  # fmt: skip
@@ -118,6 +120,8 @@ REFUSED = {
     "gap in the flags": (PLAIN.replace("61000,0", "61000,"), "row 3.*empty cell"),
     "contradiction": (PLAIN.replace("61000", ">61000"), "row 3.*also marked"),
     "hedged remark": (table("stress,cycles,note", "{s},{n},{f}", "", "retested runout"), "row 5"),
+    "stopped, but why": (table("stress,cycles,note", "{s},{n},{f}", "", "was stopped"), "row 5"),
+    "unknown outcome": (table("stress,cycles,result", "{s},{n},{f}", "failed", "void"), "'void'"),
     "other unit": (PLAIN.replace("300,812", "43 ksi,812"), "row 4.*43 ksi"),
     "first row bad": (PLAIN.replace("400.5,54200", "n/a,n/a"), "row 2"),
     "last row bad": (PLAIN + "n/a,n/a,RO\n", "row 8"),
@@ -178,6 +182,10 @@ def test_a_reversed_flag_is_pointed_out(caplog):
         ("life_kcycles", 1e3),
         ("Cycles (1e3)", 1e3),
         ("N x 10^-3", 1e3),
+        ("Life 10E6 cycles", 1e6),
+        ("Cycles (000s)", 1e3),
+        ("Cycles (x100)", 100),
+        ("Hundreds of cycles", 100),
         ("Reversals", 0.5),
         ("Cycles (max 1e7)", 1),
         ("Life 2", 1),

@@ -23,7 +23,7 @@ def protect_input(data: str | None, *targets: str | None) -> None:
     if len(set(named)) < len(named):
         raise click.UsageError("two outputs have the same file name")
     for target in filter(None, targets):
-        if data and os.path.exists(data) and os.path.exists(target) and Path(target).samefile(data):
+        if data and _is_input(target, data):
             raise click.UsageError(f"{target} is the input, and will not be overwritten")
         if data and _joins_folder(target, data):
             raise click.UsageError(
@@ -36,6 +36,13 @@ def protect_input(data: str | None, *targets: str | None) -> None:
             raise click.UsageError(f"cannot write {target}: its folder does not exist")
         if not os.path.exists(target) and not os.access(folder, os.W_OK):
             raise click.UsageError(f"cannot write {target}: its folder is read-only")
+
+
+def _is_input(target: str, data: str) -> bool:
+    try:
+        return os.path.samestat(os.stat(target), os.stat(0 if data == "-" else data))
+    except OSError:
+        return False
 
 
 def _joins_folder(target: str, data: str) -> bool:

@@ -37,9 +37,11 @@ _FAILURE = re.compile(
 # In "retested runout" or "runout limit 1e7" the word is not about this result.
 _HEDGE = re.compile(r"\?|\b(?:not?|re.?test\w*|re.?run|previous\w*|former\w*|limit|criterion|left"
                     r"|interval|kein|hochgesetzt\w*|nearly|almost)\b")  # fmt: skip
+_ENDED = re.compile(r"\b(?:stopped|discontinued|aborted|terminated|abgebrochen|gestoppt)\b")
 _SHORT = {
     **dict.fromkeys(("f", "b", "exact", "observed"), FAILURE),
     **dict.fromkeys(("s", "r", "c", "d", "nf", "+", "susp", "right", "stopped"), RUNOUT),
+    **dict.fromkeys(("alive", "discontinued", "test stopped"), RUNOUT),
     **dict.fromkeys(("pass", "passed", "intact", "o"), RUNOUT),
 }
 _LEGEND = re.compile(
@@ -73,7 +75,9 @@ class Flag:
     def meaning(self, text: str) -> int:
         text = same_name(text[:500])
         if self.remarks:
-            return word if (word := _word(text)) in (RUNOUT, UNCLEAR) else SILENT
+            if (word := _word(text)) is None:
+                return UNCLEAR if _ENDED.search(text) else SILENT
+            return SILENT if word == FAILURE else word
         if _BLANK.fullmatch(text):
             return self.blank
         if self.true is not None:
@@ -119,10 +123,13 @@ def choose_flags(
     unclear = [i for i in filled if _may_be_flag(header, i)]
     if unclear and request.runout_at is None:
         return [_infer_or_ask(header, unclear, life)]
+    for i in filled:
+        if is_named(header.names[i], "status") and len(_texts(header, i)) > 1:
+            header.note(f"column {header.title(i)} has no known word for a runout or a failure")
     # A flag may first appear far below the sample, even in a column of its own.
     return [
         _flag(header, i, RUNOUT)
-        if is_named(cell(header.names, i), "runout")
+        if i not in filled and is_named(cell(header.names, i), "runout")
         else Flag(i, remarks=True)
         for i in (*free, len(header.names))
         if i not in filled or not header.holds_numbers(i)
@@ -145,8 +152,8 @@ def _stated(header: Header, column: int) -> int | None:
             meaning = int(is_named(name, "runout") == bool(yes)) if yes or no else None
         if meaning in (FAILURE, RUNOUT):
             return meaning if digit == "1" else 1 - meaning
-    if is_named(name, "runout"):
-        return RUNOUT
+    if is_named(name, "runout"):  # unless it holds the life at which tests were to stop
+        return None if min(header.values(column), default=0) > 100 else RUNOUT
     known = [t for t in _texts(header, column) if Flag(column, RUNOUT).meaning(t) != UNCLEAR]
     # Under "Failure" may also stand where or how the specimen broke.
     if is_named(name, "failed") and any(_TRUE.fullmatch(t) or _FALSE.fullmatch(t) for t in known):
@@ -159,20 +166,25 @@ def _stated(header: Header, column: int) -> int | None:
 def _holds_words(header: Header, column: int) -> bool:
     """Whether this is a column of outcomes, in which any other text is a fault."""
     texts, name = _texts(header, column), header.names[column]
+    if texts in ({"f", "s"}, {"f", "r"}):
+        return True
     if not texts or header.holds_numbers(column) or is_named(name, "comment"):
         return False
     known = {text for text in texts if Flag(column).meaning(text) != UNCLEAR}
     if is_flag(name) and not is_named(name, "failed"):
-        return any(Flag(column).meaning(text) == RUNOUT for text in known) or known == texts
+        return bool(known)
     outcomes = {Flag(column).meaning(text) for text in known}
-    spelt = any(_word(text) is not None for text in known) or texts in ({"f", "s"}, {"f", "r"})
-    return known == texts and spelt and outcomes == {FAILURE, RUNOUT}
+    return (
+        known == texts
+        and outcomes == {FAILURE, RUNOUT}
+        and any(_word(t) is not None for t in known)
+    )
 
 
 def _may_be_flag(header: Header, column: int) -> bool:
     texts, name = _texts(header, column), header.names[column]
     if is_flag(name) and header.holds_numbers(column):
-        return len(texts) <= 4
+        return len(texts) <= 4 and min(header.values(column)) <= 100
     if not texts or any(Flag(column, RUNOUT).meaning(text) == UNCLEAR for text in texts):
         return False
     if any(_word(text) is not None for text in texts):

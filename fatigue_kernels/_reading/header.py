@@ -58,6 +58,7 @@ class Header:
         if width > MAX_COLUMNS:
             raise InputError(f"{self.table} has {width:,} columns; the limit is {MAX_COLUMNS:,}")
         self.names = self.names + [""] * (width - len(self.names))
+        self._values: dict[int, list[float]] = {}
         #: The cells of each column that are not empty.
         self.filled: list[list[str]] = [[] for _ in range(width)]
         for _, cells in self.rows:
@@ -73,7 +74,9 @@ class Header:
         return 2 * sum(map(is_number, texts)) >= max(len(texts), 1)
 
     def values(self, column: int) -> list[float]:
-        return rough_values(self.filled[column])
+        if column not in self._values:
+            self._values[column] = rough_values(self.filled[column])
+        return self._values[column]
 
     def is_counter(self, column: int) -> bool:
         values = self.values(column)

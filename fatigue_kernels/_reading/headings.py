@@ -12,7 +12,9 @@ WORD, SYMBOL = 2, 1
 
 _BRACKETS = re.compile(r"[(\[{][^)\]}]*[)\]}]")
 _STRESS_UNIT = r"[mgk]pa|ksi|psi|kn|n mm 2|n mm2"
-_SCALE_WORDS = r"thousands?|millions?|tausend|tsd|millionen|mio|mill|kilo|mega|[kmx]|x?1\d*|e?\d"
+_SCALE_WORDS = (
+    r"hundreds?|thousands?|millions?|tausend|tsd|millionen|mio|mill|kilo|mega|[kmx]|x?1\d*|e?\d"
+)
 _LIFE = (
     r"(?:kilo|mega|[kmn]|num)?cycles?|[km]?cyc|lives|\w*life(?:time)?|reversals|\w*lebensdauer"
     r"|\w*lastwechsel\w*|\w*(?:last|schwing)spiel\w*|\w*zyklen\w*|cycle(?:count|stofailure)"
@@ -38,7 +40,7 @@ _WHOLE = {
     r"|ausfall|ausgefallen|versagen)(?: flag| indicator| y n| yes no| 0 1)?",
     "censored": r"(?:is |right )?censored|zensiert",
     "status": r"(?:\w+ )?(?:cens\w*|zens\w*|status|event|state|outcome|result|ergebnis|flag"
-    r"|indicator|zustand)(?: \w+)?|f s|f or s|pass fail|(?:\w+ )+run ?out|run ?out(?: \w+)+"
+    r"|indicator|zustand)(?: \w+)?|code|f s|f or s|pass fail|(?:\w+ )+run ?out|run ?out(?: \w+)+"
     r"|bruch durchl\w+",
     "comment": r"\w*(?:comment|note|remark|bemerkung|kommentar|anmerkung|notiz)\w*",
     "count": r"(?:specimen )?counts?|quantity|qty|anzahl(?: proben| der proben)?|probenzahl"
@@ -122,12 +124,16 @@ def life_scale(heading: str) -> float:
         r"(?:\b(?:max\w*|limit|run.?outs?|stop\w*|at|bei|up to)\b|[<>≥≤=])[^)\]]*", "", text
     )
     half = 0.5 if re.search(r"reversals|(?<![\w^])2 ?n ?f?\b", text) else 1.0
-    power = r"(?:10 ?(?:\^|\*\*) ?[({]?|(?<![\d.])(?:1|(?<=\W))e|[x×*/·] ?10(?=[1-9]\b))([+-]?\d+)"
+    power = (
+        r"(?:10 ?(?:\^|\*\*) ?[({]?|(?<![\d.])(?:10?|(?<=\W))e|[x×*/·] ?10(?=[1-9]\b))([+-]?\d+)"
+    )
     if found := re.search(power, text):
         # "N × 10⁻³" is the older way to head thousands of cycles.
         return half * 10.0 ** min(abs(int(found[1])), 300)
-    if found := re.search(r"(?<![\d.,])1((?:[,. ']?000)+)(?![\d])|('000)", text):
+    if found := re.search(r"(?<![\d.,])1((?:[,. ']?000)+)(?![\d])|\b000s?\b|[x×*/] ?10+\b", text):
         return half * 10.0 ** found[0].count("0")
+    if "hundred" in text:
+        return half * (1e5 if "thousand" in text else 1e2)
     for factor, words, letter in (
         (1e3, "thousand|tausend|tsd|kilo", "k"),
         (1e6, r"million|\bmio|\bmill?\b|mega", "m"),

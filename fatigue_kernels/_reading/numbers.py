@@ -95,9 +95,11 @@ def is_number(text: str) -> bool:
 
 def rough_values(texts: Iterable[str]) -> list[float]:
     """For telling columns apart before the decimal mark is settled."""
-    found = [written(text).values for text in texts if is_number(text)]
-    marks = Counter(mark for values in found for mark in values)
-    mark = "," if marks[","] > marks["."] else "."
+    texts = list(texts)
+    if all(texts) and (digits := "".join(texts)).isascii() and digits.isdigit():
+        return list(map(float, texts))
+    found = [written(text).values for text in texts]
+    mark = "," if sum(("," in values) - ("." in values) for values in found) > 0 else "."
     return [values[mark] for values in found if mark in values]
 
 

@@ -161,7 +161,7 @@ class _Converter:
         layout = self.layout
         runout = np.zeros(self.size, bool) if self.marked is None else self.marked.copy()
         if self.marked is not None:
-            self._remark("took {rows} with a mark such as > on the life as runouts", self.marked)
+            self._remark("a sign such as > on the life marks a runout in {rows}", self.marked)
         said = {
             flag: flag.read(self.cells.columns[flag.column])
             for flag in layout.flags
@@ -173,9 +173,11 @@ class _Converter:
                 meaning[stopped] = flags.UNCLEAR
                 continue
             runout |= stopped
+            if flag.remarks and self.request.runout_at is not None:
+                meaning[meaning == flags.UNCLEAR] = flags.SILENT
             if flag.remarks:
                 title = layout.title(flag.column).replace("{", "{{").replace("}", "}}")
-                self._remark(f"took {{rows}} marked in column {title} as runouts", stopped)
+                self._remark(f"column {title} marks a runout in {{rows}}", stopped)
         for flag, meaning in said.items():
             clash = (meaning == flags.FAILURE) & runout
             if self.size and (meaning.max() > flags.SILENT or clash.any()):

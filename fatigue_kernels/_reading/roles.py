@@ -228,7 +228,7 @@ class _Chooser:
         header, guessed = self.header, []
         for role, column in layout.views[0].columns.items():
             sure = role in core(header.names[column]).split() and role_of(header.names[column])[0]
-            rivals = [i for i in header.measured() if role in core(header.names[i]).split()]
+            rivals = [name for name in header.names if role in core(name).split()]
             if role not in self.given and not layout.spread and (not sure or len(rivals) > 1):
                 guessed.append(f"column {header.title(column)} as the {_NOUNS[role]}")
         if guessed:

@@ -12,6 +12,7 @@ from fatigue_kernels._reading.header import Header
 from fatigue_kernels._reading.headings import core, is_named, level_in, role_of
 from fatigue_kernels._reading.layout import View
 from fatigue_kernels._reading.numbers import is_number, rough_values, written
+from fatigue_kernels._reading.rows import SUMMARY
 from fatigue_kernels._reading.table import Typed, cell, quoted
 
 
@@ -32,10 +33,10 @@ def promote_levels(header: Header) -> Header:
 
 def column_per_level(header: Header, used: Collection[int], decimal: str | None) -> list[View]:
     levels = {i: text for i, name in enumerate(header.names) if (text := level_in(name))}
-    numeric = [i for i in header.measured() if i not in used]
-    if len(levels) < 2 or not numeric or not set(numeric) <= set(levels):
+    if len(levels) < 2 or _counts_up(list(levels.values())):
         return []
-    if _counts_up(list(levels.values())):
+    numeric = [i for i in header.measured() if i not in used]
+    if not numeric or not set(numeric) <= set(levels):
         return []
     numbers = {i: written(text) for i, text in levels.items()}
     needed = {mark for n in numbers.values() if len(n.values) == 1 for mark in n.values}
@@ -58,6 +59,7 @@ def column_per_level(header: Header, used: Collection[int], decimal: str | None)
 
 def row_per_level(header: Header, stress: int, used: Collection[int]) -> list[View]:
     lives = [i for i in header.measured() if i != stress and i not in used]
+    lives = [i for i in lives if not re.fullmatch(SUMMARY, core(header.names[i]))]
     levels = header.values(stress)
     if len(lives) < 2 or lives[0] < stress or len(set(levels)) < len(levels):
         return []
