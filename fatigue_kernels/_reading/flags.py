@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fatigue_kernels._errors import InputError
@@ -21,6 +22,7 @@ from fatigue_kernels._reading.table import cell, listing
 #: What a cell says. A missing flag is a fault unless the row has another; a silent one is not.
 FAILURE, RUNOUT, SILENT, MISSING, UNCLEAR = range(5)
 
+_FEW_TEXTS = 100
 _TRUE = re.compile(r"1(?:[.,]0+)?|true|t|yes|y|ja|j|wahr|[x*✓✔]")
 _FALSE = re.compile(r"0(?:[.,]0+)?|false|no|n|nein|falsch")
 _BLANK = re.compile(r"[-–—]*")
@@ -95,6 +97,10 @@ class Flag:
             if not len(values) or (values.min() >= 0 and values.max() <= 1):
                 return (values == int(self.true == RUNOUT)).view(np.int8)  # type: ignore[no-any-return]
         distinct = cells.cast(pa.string()).fill_null("").dictionary_encode()
+        if self.remarks and len(distinct.dictionary) > _FEW_TEXTS:
+            # Names of specimens differ in their digits, which say nothing of a runout.
+            alike = pc.replace_substring_regex(distinct.dictionary, r"\d+", "0")
+            distinct = alike.dictionary_encode().take(distinct.indices)
         meanings = [self.meaning(text) for text in distinct.dictionary.to_pylist()]
         return np.array(meanings, np.int8)[distinct.indices.to_numpy()]  # type: ignore[no-any-return]
 
