@@ -1,4 +1,4 @@
-"""Fit a gamma process to each series of crack paths, by likelihood or by moments.
+"""Fit a gamma process to each series of crack paths by maximum likelihood.
 
 Parameters are c, β, b and the coefficient of variation of β, in that order. Within a path the
 times must rise, and the crack must not fall.
@@ -19,7 +19,7 @@ from fatigue_kernels.kernels.crack_likelihood import (
     LOG_ZERO,
     POWER,
     SPREAD,
-    STEP,
+    UNSEEN,
     TO,
     UNTIL,
     Setup,
@@ -47,8 +47,12 @@ C, BETA, B, CV = range(4)
 LOWEST_POWER, HIGHEST_POWER = 0.02, 20.0
 _HIGHEST_SPREAD = 100.0
 # The rate per mean rise is about the shape of a rise; this one means a scatter of 0.01 %.
-_HIGHEST_LOG_RATE = math.log(1e8)
-_LOG_RANGE = 700.0
+HIGHEST_LOG_RATE = math.log(1e8)
+LOG_RANGE = 700.0
+# The climbs of a search: from a given start; without a unit effect; from there with one; from
+# smooth paths that differ, a second peak where paths have few readings; from the best of them.
+_WARM, _PLAIN, _MIXED, _SMOOTH, _BEST = range(5)
+_FEW_REPEATS = 30
 
 #: Offsets of the series, which rows begin a path, cycles and crack.
 Paths = tuple[Ints, Flags, Floats, Floats]
@@ -57,12 +61,15 @@ Paths = tuple[Ints, Flags, Floats, Floats]
 @kernel
 def fit_paths(
     paths: Paths,
-    gauge: Floats,
+    unseen: Floats,
     held: Floats,
     start: Floats,
     out: tuple[Floats, Floats, Floats, Ints],
 ) -> None:
-    """Maximum likelihood. ``out`` takes the parameters, covariance, log-likelihood and code."""
+    """Maximum likelihood. ``out`` takes the parameters, covariance, log-likelihood and code.
+
+    ``unseen`` is the most that a crack grows between two equal readings, per series.
+    """
     offsets, begins, cycles, crack = paths
     params, covariance, loglik, code = out
     longest = 0
@@ -72,7 +79,7 @@ def fit_paths(
     solver = np.zeros(1, SOLVER)[0]
     for series in range(len(code)):
         own = slice(offsets[series], offsets[series + 1])
-        count, log_time, size = _gather(begins[own], cycles[own], crack[own], gauge[series], space)
+        count, log_time, size = _gather(begins[own], cycles[own], crack[own], unseen[series], space)
         rows = space[: count + 1]
         code[series] = _screen(rows[1:], held[series])
         if code[series] != codes.OK:
@@ -81,7 +88,7 @@ def fit_paths(
         log_c = solver.theta[LOG_C]
         if math.isnan(held[series, C]):
             log_c -= solver.theta[POWER] * log_time
-            if abs(log_c) > _LOG_RANGE and solver.converged:
+            if abs(log_c) > LOG_RANGE and solver.converged:
                 code[series] = OUT_OF_RANGE
         found = params[series]
         found[C], found[BETA] = math.exp(log_c), math.exp(solver.theta[LOG_RATE]) / size
@@ -101,7 +108,7 @@ def fit_paths(
 
 @helper
 def _gather(
-    begins: Flags, cycles: Floats, crack: Floats, gauge: float, rows: Floats
+    begins: Flags, cycles: Floats, crack: Floats, unseen: float, rows: Floats
 ) -> tuple[int, float, float]:
     """Fill ``rows[1:]`` in units of the longest time and the mean rise. Gives count and units."""
     latest, total, rises = 0.0, 0.0, 0
@@ -110,7 +117,7 @@ def _gather(
             latest = max(latest, cycles[i])
             total += crack[i] - crack[i - 1]
             rises += crack[i] > crack[i - 1]
-    size = total / rises if rises else gauge
+    size = total / rises if rises else unseen
     count, since, before, unchanged = 0, 0.0, 0.0, False
     for i in range(len(cycles)):
         now = math.log(cycles[i] / latest) if cycles[i] > 0.0 else LOG_ZERO
@@ -120,12 +127,12 @@ def _gather(
             since, unchanged = now, False
         elif growth > 0.0 or last:
             count += 1
-            # Before a rise of one step, less than a step is no news.
-            bounded = growth == 0.0 or (unchanged and growth > 1.499 * gauge)
+            # A rise that is itself about too small to see says all there is to say.
+            bounded = growth == 0.0 or (unchanged and growth > 1.499 * unseen)
             rows[count, FROM], rows[count, TO] = since, now
             rows[count, UNTIL] = before if growth > 0.0 else now
             rows[count, GROWTH], rows[count, LAST] = growth / size, 1.0 if last else 0.0
-            rows[count, STEP] = gauge / size if bounded else 0.0
+            rows[count, UNSEEN] = unseen / size if bounded else 0.0
             since, unchanged = now, False
         else:
             unchanged = True
@@ -143,7 +150,7 @@ def _screen(rows: Floats, held: Floats) -> int:
         rises += rows[i, GROWTH] > 0.0
         paths += rows[i, LAST] > 0.0
         spans_differ |= rows[i, FROM] != rows[0, FROM] or rows[i, TO] != rows[0, TO]
-    if rises == 0 and (free > 0 or (len(rows) > 0 and not rows[0, STEP] > 0.0)):
+    if rises == 0 and (free > 0 or (len(rows) > 0 and not rows[0, UNSEEN] > 0.0)):
         return NO_GROWTH
     if rises < free:
         return TOO_FEW_RISES
@@ -164,36 +171,39 @@ def _search(
     shift = 0.0 if math.isnan(held[C]) else log_time
     warm = not math.isnan(start[C] + start[BETA] + start[B] + start[CV])
     varies = held[CV] != 0.0
-    plain, plain_value = (0.0, 0.0, 0.0), -math.inf
-    # The stages: warm; without a unit effect; with one; from the edge, if that is no lower.
-    for stage in range(0 if warm else 1, 4):
-        theta = solver.theta
-        if stage == 0:
-            theta[LOG_C] = math.log(start[C]) + start[B] * log_time
+    theta = solver.theta
+    plain = best = 0.0, 0.0, 0.0, 0.0
+    highest, paths = -math.inf, 0
+    for i in range(1, len(rows)):
+        paths += rows[i, LAST] > 0.0
+    for stage in range(_WARM if warm else _PLAIN, _BEST + 1):
+        if stage == _WARM:
+            theta[LOG_C] = math.log(start[C]) + start[B] * (log_time - shift)
             theta[POWER], theta[SPREAD] = start[B], start[CV] ** 2
             theta[LOG_RATE] = math.log(start[BETA] * size)
-        elif stage == 1:
+        elif stage == _PLAIN:
             _start_from_moments(theta, rows[1:], held, log_time, size)
-        elif stage == 2:
-            plain, plain_value = (theta[LOG_C], theta[POWER], theta[LOG_RATE]), solver.value
+        elif stage == _BEST:
+            theta[LOG_C], theta[POWER], theta[LOG_RATE], theta[SPREAD] = best
+        elif stage == _MIXED or len(rows) - paths < _FEW_REPEATS:
+            theta[LOG_C], theta[POWER], theta[LOG_RATE], theta[SPREAD] = plain
+            if stage == _SMOOTH:
+                _start_from_smooth_paths(theta, rows[1:], held)
             theta[SPREAD] = _spread_between_paths(theta, rows[1:], shift)
         else:
-            theta[LOG_C], theta[POWER], theta[LOG_RATE] = plain
-            theta[SPREAD] = 0.0
+            continue
         _set_limits(solver, held, size)
-        if stage == 1:
+        if stage == _PLAIN:
             hold(solver, SPREAD, 0.0)
-        _climb(solver, rows, (shift, varies and stage != 1))
-        if stage == 1:
-            if not varies:
-                break
-        elif stage == 0:
-            if solver.converged:
-                break
-        else:
-            higher = solver.value > plain_value + 1e-9
-            if higher or not math.isnan(held[CV]) or (solver.converged and theta[SPREAD] == 0.0):
-                break
+        _climb(solver, rows, (shift, varies and stage != _PLAIN))
+        if (stage == _WARM and solver.converged) or (stage == _PLAIN and not varies):
+            break
+        reached = theta[LOG_C], theta[POWER], theta[LOG_RATE], theta[SPREAD]
+        if stage == _PLAIN:
+            plain = best = reached
+            highest = solver.value if math.isnan(held[CV]) else -math.inf
+        elif solver.value > highest + 1e-9 and stage != _WARM:
+            best, highest = reached, solver.value
     return _outcome(solver, held)
 
 
@@ -209,7 +219,7 @@ def _set_limits(solver: Solver, held: Floats, size: float) -> None:
     solver.lower[POWER], solver.upper[POWER] = LOWEST_POWER, HIGHEST_POWER
     solver.lower[SPREAD], solver.upper[SPREAD] = 0.0, _HIGHEST_SPREAD
     if math.isnan(held[C]):
-        solver.upper[LOG_RATE] = _HIGHEST_LOG_RATE
+        solver.upper[LOG_RATE] = HIGHEST_LOG_RATE
     values = math.log(held[C]), held[B], math.log(held[BETA] * size), held[CV] ** 2
     for i in range(4):
         if not math.isnan(values[i]):
@@ -257,6 +267,29 @@ def _start_from_moments(
 
 
 @helper
+def _start_from_smooth_paths(theta: Floats, rows: Floats, held: Floats) -> None:
+    """Take b from the ratios of successive rises, which no unit effect touches; raise the shape."""
+    if not math.isnan(held[C]):
+        return
+    before, least = theta[POWER], math.inf
+    for trial in range(60 if math.isnan(held[B]) else 0):
+        power, squares = 0.1 * 1.08**trial, 0.0
+        for i in range(1, len(rows)):
+            if rows[i, GROWTH] > 0.0 and not rows[i - 1, LAST]:
+                ratio = rows[i, GROWTH] / span(power, rows[i, FROM], rows[i, TO])
+                ratio *= span(power, rows[i - 1, FROM], rows[i - 1, TO]) / rows[i - 1, GROWTH]
+                squares += math.log(ratio) ** 2
+        if 0.0 < squares < least:
+            theta[POWER], least = power, squares
+    old, new = 0.0, 0.0
+    for i in range(len(rows)):
+        old += span(before, rows[i, FROM], rows[i, TO])
+        new += span(theta[POWER], rows[i, FROM], rows[i, TO])
+    theta[LOG_C] += math.log(old / new) + 3.0
+    theta[LOG_RATE] += 3.0
+
+
+@helper
 def _spread_between_paths(theta: Floats, rows: Floats, shift: float) -> float:
     """A start on the high side, from which the climb finds an inner maximum if there is one."""
     ratio = math.exp(theta[LOG_C] + theta[POWER] * shift - theta[LOG_RATE])
@@ -268,63 +301,3 @@ def _spread_between_paths(theta: Floats, rows: Floats, shift: float) -> float:
             squares += (2.0 * (grown - expected) / (grown + expected)) ** 2
             paths, expected, grown = paths + 1, 0.0, 0.0
     return squares / paths
-
-
-@kernel
-def match_moments(paths: Paths, held: Floats, out: tuple[Floats, Floats, Floats, Ints]) -> None:
-    """The moment equations of all increments pooled, at the held b.
-
-    The covariance is the delta method's, from the cumulants of gamma increments.
-    """
-    offsets, begins, cycles, crack = paths
-    params, covariance, _, code = out
-    for series in range(len(code)):
-        first, last, power = offsets[series], offsets[series + 1], held[series, B]
-        latest, count, spans, growth = 0.0, 0, 0.0, 0.0
-        for i in range(first, last):
-            latest = max(latest, cycles[i])
-        for i in range(first, last):
-            if not begins[i]:
-                count += 1
-                spans += (cycles[i] / latest) ** power - (cycles[i - 1] / latest) ** power
-                growth += crack[i] - crack[i - 1]
-        squares, second, third = 0.0, 0.0, 0.0
-        for i in range(first, last):
-            if not begins[i]:
-                share = ((cycles[i] / latest) ** power - (cycles[i - 1] / latest) ** power) / spans
-                squares += ((crack[i] - crack[i - 1]) / growth - share) ** 2
-                second += share * share
-                third += share * share * share
-
-        c, rate = held[series, C], held[series, BETA]
-        free_c, free_rate = math.isnan(c), math.isnan(rate)
-        log_spans = math.log(spans) + power * math.log(latest)
-        # The total shape, and the relative variances of it and of the total growth.
-        shape, variance = rate * growth if free_c else math.exp(math.log(c) + log_spans), 0.0
-        if free_c and free_rate:
-            shape = (1.0 - second) / squares
-            diagonal = (1.0 + second) * (1.0 - 3.0 * second) + 4.0 * third
-            across = second - 2.0 * third + second * second
-            variance = (6.0 * diagonal / shape + 2.0 * across) / (1.0 - second) ** 2 - 4.0 / shape
-        found = params[series]
-        found[C] = math.exp(math.log(shape) - log_spans) if free_c else c
-        found[BETA], found[B], found[CV] = shape / growth if free_rate else rate, power, 0.0
-        for i in range(4):
-            for j in range(4):
-                covariance[series, i, j] = 0.0
-        if free_c:
-            covariance[series, C, C] = found[C] ** 2 * (variance if free_rate else 1.0 / shape)
-        if free_rate:
-            covariance[series, BETA, BETA] = found[BETA] ** 2 * (variance + 1.0 / shape)
-        covariance[series, C, BETA] = found[C] * found[BETA] * variance
-        covariance[series, BETA, C] = covariance[series, C, BETA]
-
-        code[series] = codes.OK
-        if (free_c or free_rate) and not growth > 0.0:
-            code[series] = NO_GROWTH
-        elif free_c and free_rate and count < 2:
-            code[series] = TOO_FEW_RISES
-        elif free_c and free_rate and not 0.0 < shape < count * math.exp(_HIGHEST_LOG_RATE):
-            code[series] = codes.NO_SCATTER
-        elif not (abs(math.log(found[C])) < _LOG_RANGE and 0.0 < found[BETA] < math.inf):
-            code[series] = OUT_OF_RANGE

@@ -1,7 +1,7 @@
 """The log-likelihood of crack paths under a gamma process, with its derivatives.
 
 A row is one *rise*: the span from a reading to the next larger one. Unchanged readings inside
-it say that the crack had grown by less than a gauge step until the last of them. Given the rise,
+it say that the crack had grown by too little to see until the last of them. Given the rise,
 that has a beta probability which is free of the rate, so a unit effect still integrates out in
 closed form. Unchanged readings that end a path make a row without growth.
 """
@@ -21,9 +21,9 @@ __all__: list[str] = []
 
 #: Coordinates: ln c, b, ln β and the squared coefficient of variation of β.
 LOG_C, POWER, LOG_RATE, SPREAD = range(4)
-#: Columns: ln time at the start, the end and the last unchanged reading; the growth; the gauge
-#: step if an unchanged reading bounds the growth, else zero; 1 on the last row of a path.
-FROM, TO, UNTIL, GROWTH, STEP, LAST = range(6)
+#: Columns: ln time at the start, the end and the last unchanged reading; the growth; the limit
+#: that an unchanged reading puts on growth, else zero; 1 on the last row of a path.
+FROM, TO, UNTIL, GROWTH, UNSEEN, LAST = range(6)
 COLUMNS = 6
 #: Stands for the logarithm of zero cycles; finite, so that it may be multiplied by zero.
 LOG_ZERO = -1e100
@@ -67,7 +67,7 @@ def paths_loglik(
             path_slope += slope
             path_bend += bend
             path_growth += growth
-            inside |= rows[i, STEP] > 0.0
+            inside |= rows[i, UNSEEN] > 0.0
         else:
             trailing = True
         if rows[i, LAST]:
@@ -75,7 +75,7 @@ def paths_loglik(
                 shapes = path_shape, path_slope, path_bend
                 value += mixing(path_shape, path_growth, spread)
                 _add_mixing(gradient, hessian, shapes, path_growth, spread)
-            largest = max(largest, path_growth + rate * rows[i, STEP])
+            largest = max(largest, path_growth + rate * rows[i, UNSEEN])
             path_shape, path_slope, path_bend, path_growth = 0.0, 0.0, 0.0, 0.0
 
     point = c, power, rate, spread
@@ -195,14 +195,14 @@ def _unchanged(rows: Floats, point: tuple[float, float, float, float], at_end: b
     c, power, rate, spread = point
     value, first, grown = 0.0, 0, 0.0
     for i in range(len(rows)):
-        step, growth = rows[i, STEP], rows[i, GROWTH]
-        if step > 0.0 and at_end == (growth == 0.0):
+        unseen, growth = rows[i, UNSEEN], rows[i, GROWTH]
+        if unseen > 0.0 and at_end == (growth == 0.0):
             if at_end:  # the path so far has updated its own rate
                 seen = 1.0 + spread * c * span(power, rows[first, FROM], rows[i, FROM])
-                limit, left = rate * step * seen / (1.0 + spread * rate * grown), spread / seen
+                limit, left = rate * unseen * seen / (1.0 + spread * rate * grown), spread / seen
             else:
                 rest = c * span(power, rows[i, UNTIL], rows[i, TO])
-                limit, left = rest * step / (growth - step), 1.0 / rest
+                limit, left = rest * unseen / (growth - unseen), 1.0 / rest
             value += log_below(c * span(power, rows[i, FROM], rows[i, UNTIL]), limit, left)
         grown += growth
         if rows[i, LAST]:

@@ -90,12 +90,17 @@ def mixing(shape: float, growth: float, spread: float) -> float:
 
 @helper
 def log_below(shape: float, growth: float, spread: float) -> float:
-    """The log probability of less growth than this, by a series of positive terms."""
+    """The log probability of less growth than this."""
     front = log_density(shape, growth)[0] - math.log(shape)
     if spread != 0.0:
         front += mixing(shape, growth, spread)
     if growth > shape + 1.0 and front < -50.0:
         return 0.0
+    if growth * spread > 1.0:  # an incomplete beta function past one half, where the series is slow
+        other, rest = 1.0 / spread, 1.0 / (1.0 + growth * spread)
+        if rest * (shape + other + 2.0) > other + 1.0:
+            return front + math.log(_beta_fraction(shape, other, 1.0 - rest))
+        return math.log1p(-math.exp(front) * shape / other * _beta_fraction(other, shape, rest))
     reduced = growth / (1.0 + growth * spread)
     term = total = 1.0
     for n in range(_MAX_TERMS):
@@ -103,4 +108,19 @@ def log_below(shape: float, growth: float, spread: float) -> float:
         total += term
         if not term > 1e-17 * total:
             return front + math.log(total)
+    return math.nan
+
+
+@helper
+def _beta_fraction(a: float, b: float, x: float) -> float:
+    """The continued fraction of I_x(a, b) by Lentz's method, for x below about the mean."""
+    upper, lower = 1.0, 1.0 / (1.0 - (a + b) * x / (a + 1.0))
+    value = lower
+    for n in range(2, _MAX_TERMS):
+        m = n // 2
+        term = (-(a + m) * (a + b + m) if n % 2 else m * (b - m)) * x / ((a + n - 1.0) * (a + n))
+        upper, lower = 1.0 + term / upper, 1.0 / (1.0 + term * lower)
+        value *= upper * lower
+        if n % 2 and not abs(upper * lower - 1.0) > 1e-15:
+            return value
     return math.nan

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fatigue_kernels.kernels.crack_fit import CV
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
+    Confidence,
     Estimates,
     Floats,
     Model,
@@ -23,6 +25,8 @@ from fatigue_plugins._crack_paths import path_begins, path_shapes
 
 # In standard errors: small enough for a derivative, and large enough for the mode's precision.
 _STEP = 1e-2
+# A larger spread changes the shape of the laws more than it clears the edge.
+_AMPLE_SPREAD = 0.25
 _CELLS_PER_BLOCK = 1 << 16
 # The spread comes first, so that no step lowers it below zero. With b before ln c, the steps do
 # not depend on the unit of time.
@@ -56,10 +60,52 @@ class _Fits:
         return centre, np.sqrt(squares) / _STEP
 
 
+class _World:
+    """Resamples drawn from one set of parameters, and those parameters as the truth."""
+
+    def __init__(
+        self, model: Model, batch: Batch, truth: Estimates, wanted: Confidence, shapes: Floats
+    ) -> None:
+        own = model.values(batch, truth)
+        self.resamples = Resamples(model, batch, truth, wanted)
+        self._truth = _fits(model, own, own, truth.covariance, shapes).part
+        self._repeats = _fits(model, self.resamples.values, own, self.resamples.covariance, shapes)
+
+    def estimates(self, measure: _Measure, questions: slice) -> Floats:
+        return measure(self._repeats.part, questions).T
+
+    def pivots(self, measure: _Measure, questions: slice) -> Floats:
+        """A row per question; all NaN if an estimate may be zero or infinite, so has no error."""
+        found, errors = self._repeats.measure(measure, questions)
+        pivots = (found - measure(self._truth, questions)) / errors
+        return np.where(np.isinf(found).any(axis=0), np.nan, pivots).T
+
+
+def _truths(model: Model, estimates: Estimates, shapes: Floats) -> list[Estimates]:
+    """The fit, and if it is near the edge, the fit with a larger but plausible unit effect.
+
+    A few specimens that happen to be alike give resamples that pile up on the edge and
+    understate the pivot's tails: just when the bound needs them.
+    """
+    if "beta_cv" not in model.names or "beta_cv" in model.held:
+        return [estimates]
+    from scipy.special import chdtri
+
+    params, chance, count = estimates.params.copy(), 1 / np.mean(shapes), len(shapes)
+    spread = params[0, CV] ** 2
+    plausible = (spread + chance) * count / chdtri(count - 1, 0.9) - chance
+    clear_of_edge = chance * count / chdtri(count - 1, 0.998) - chance
+    larger = min(plausible, clear_of_edge, _AMPLE_SPREAD)
+    params[0, CV] = np.sqrt(larger)
+    return [estimates, replace(estimates, params=params)] if larger > spread else [estimates]
+
+
 def add_bounds(
     model: Model, batch: Batch, estimates: Estimates, query: Query, answers: Answers
 ) -> None:
     """Bound the ``answers`` of the one series in ``batch``."""
+    from scipy.special import ndtri
+
     confidence = query.confidence
     assert confidence is not None
     own = model.values(batch, estimates)
@@ -72,29 +118,29 @@ def add_bounds(
         answers.remark(0, "no parameter was estimated, so the bound is the estimate")
         return
     measure, value = _scale(fit.part, query, shapes)
-    resamples = None
-    if confidence.interval != "wald":
-        resamples = Resamples(model, batch, estimates, confidence)
-        repeats = _fits(model, resamples.values, own, resamples.covariance, shapes)
+    truths = _truths(model, estimates, shapes)
+    truths = {"calibrated": truths, "bootstrap": truths[:1], "wald": []}[confidence.interval]
+    worlds = [_World(model, batch, truth, confidence, shapes) for truth in truths]
+    studentised = worlds if confidence.interval == "calibrated" else []
 
     size = max(1, _CELLS_PER_BLOCK // confidence.resamples)
     for first in range(0, len(query), size):
         questions = slice(first, first + size)
-        centre, error = fit.measure(measure, questions)
-        if resamples is not None:
-            found, errors = repeats.measure(measure, questions)
-            pivots = (found - centre) / errors
-            # Where an estimate may be zero or infinite, it has no standard error.
-            plain = ~(np.isfinite(found).all(axis=0) & (error[0] > 0))
-            plain |= confidence.interval == "bootstrap"
-            answers.interval[0, questions][plain & (found != centre).any(axis=0)] = "bootstrap"
+        centre, error = (row[0] for row in fit.measure(measure, questions))
+        pivots = [(world.resamples, world.pivots(measure, questions)) for world in studentised]
+        bounds = {}
         for side, level in confidence.levels.items():
-            if resamples is None:
-                bound = centre[0] - _normal_quantile(level) * np.nan_to_num(error[0])
-            else:
-                pivot = resamples.quantile(np.where(plain, found, pivots).T, level)
-                percentile = resamples.quantile(found.T, 1 - level)
-                bound = np.where(plain, percentile, centre[0] - pivot * error[0])
+            points = [resamples.quantile(rows, level) for resamples, rows in pivots]
+            widest = np.max if side == "lower" else np.min
+            point = widest(points, axis=0) if points else np.nan if worlds else ndtri(level)
+            bounds[side] = np.where(error == 0, centre, centre - point * error)
+        lacking = np.isnan(list(bounds.values())).any(axis=0) & ~np.isnan(centre)
+        if worlds and lacking.any():
+            found = worlds[0].estimates(measure, questions)[lacking]
+            for side, level in confidence.levels.items():
+                bounds[side][lacking] = worlds[0].resamples.quantile(found, 1 - level)
+            answers.interval[0, questions][lacking] = "bootstrap"
+        for side, bound in bounds.items():
             getattr(answers, side)[0, questions] = value(bound, questions)
 
     known = ~np.isnan(answers.estimate)
@@ -103,21 +149,15 @@ def add_bounds(
         # Without an error, as for a held parameter, rounding must not move the bound.
         same = np.isclose(bound, answers.estimate, rtol=1e-12, atol=0)
         bound[:] = np.where(same | ~known, answers.estimate, bound)
-        answers.remark(known & np.isnan(bound), "too few resamples could be fitted for a bound")
+        answers.remark(known & np.isnan(bound), "this method gives no bound here")
         if "remaining_life" in answers.extras:
             answers.extras[f"remaining_life_{side}"] = bound - query.given["age"]
-    if resamples is None:
-        answers.remark(0, "with few specimens a wald bound holds less often than stated")
+    if worlds:
+        worlds[0].resamples.report(answers)
     else:
-        resamples.report(answers)
-        rough = known & (answers.interval == "bootstrap")
-        answers.remark(rough, "a percentile bootstrap may hold less often than stated")
-
-
-def _normal_quantile(level: float) -> float:
-    from scipy.special import ndtri
-
-    return float(ndtri(level))
+        answers.remark(0, "with few specimens a wald bound holds less often than stated")
+    rough = known & (answers.interval == "bootstrap")
+    answers.remark(rough, "a percentile bootstrap may hold less often than stated")
 
 
 def _fits(model: Model, p: Values, own: Values, covariance: Floats, shapes: Floats) -> _Fits:

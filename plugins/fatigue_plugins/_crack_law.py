@@ -96,12 +96,12 @@ class Part:
 
     def _step(self, shape: Floats) -> Floats:
         """In ln shape, for a derivative: small beside the scatter of growth."""
-        return 1e-4 / np.sqrt(1 + np.minimum(shape, 1 / np.maximum(self.spread, _NO_SPREAD)))
+        steadiness: Floats = np.minimum(shape, 1 / np.maximum(self.spread, _NO_SPREAD))
+        return np.asarray(1e-4 / np.sqrt(1 + steadiness))
 
     def _pace(self, cycles: Floats) -> Floats:
         """The derivative of ln shape by the cycles."""
-        share: Floats = -np.expm1(self.power * np.log(self.age / cycles))
-        return self.power / cycles / share
+        return np.asarray(self.power / cycles / -np.expm1(self.power * np.log(self.age / cycles)))
 
     def _spans(self, critical: Floats) -> Floats:
         depth = np.broadcast(self.log_c, self.margin(critical)).ndim

@@ -6,6 +6,7 @@ import numpy as np
 
 from fatigue_kernels.kernels import codes, crack_fit
 from fatigue_kernels.kernels.crack_fit import CV, B
+from fatigue_kernels.kernels.crack_moments import match_moments
 from fatigue_kernels.plugin import Batch, Estimates, Flags, Floats, Ints, Status, Values
 
 # Readings that differ by this share or less differ only by a computer's rounding.
@@ -73,9 +74,9 @@ def fit_paths(
     paths = np.array(batch.offsets), begins, np.array(batch.cycles), np.array(crack)
     out = found.params, found.covariance, found.loglik, code
     if moments:
-        crack_fit.match_moments(paths, held, out)
+        match_moments(paths, held, out)
     else:
-        crack_fit.fit_paths(paths, gauge, held, start, out)
+        crack_fit.fit_paths(paths, gauge / 2, held, start, out)
     faults = _faults(batch, begins, rise)
     code[list(faults)] = codes.OK
     found.mark_codes(code, _OUTCOMES)
@@ -137,7 +138,7 @@ def _report_unchanged(
             where = f"{_specimen(batch, row)} at {batch.cycles[row]:.10g} cycles"
             what = f"{count} unchanged readings (first: {where})"
             what = what if count > 1 else f"1 unchanged reading ({where})"
-            how = f"growth below the resolution of {gauge[series]:.4g}"
+            how = f"growth below half the resolution of {gauge[series]:.4g}"
             found.mark(series, Status.OK, f"{what} taken as {'zero growth' if moments else how}")
 
 
