@@ -181,6 +181,13 @@ def test_strength_inverts_life(slope):
     np.testing.assert_allclose(MODEL.strength(p, life, np.array(0.1)), stress, rtol=1e-9)
 
 
+def test_no_stress_gives_a_median_beyond_that_of_an_infinite_mean():
+    fit = fk.fit(simulate(1, 4, 2e6), NAME)
+    longest = stats.levy.median(scale=fit.params["lam"])
+    assert fit.strength(0.99 * longest).estimate > 0
+    assert "at any stress" in fit.strength(1.01 * longest).message
+
+
 def test_runouts_can_push_the_mean_to_infinity():
     data = specimens(
         [100] * 5 + [200] * 3, [9e3, 1e7, 1e7, 1e7, 1e7, 5e3, 1e4, 3e4], [0, 1, 1, 1, 1, 0, 0, 0]

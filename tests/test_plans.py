@@ -189,6 +189,12 @@ def test_a_numpy_plugin_gets_the_same_plan(stop):
     np.testing.assert_allclose(plain[columns], fk.plan_test(LINE, **settings)[columns], atol=1e-5)
 
 
+def test_with_little_scatter_the_low_level_sits_where_lives_reach_the_stop():
+    stop = math.exp(50 - 6.5 * math.log(446))
+    plan = fk.plan_test(LINE.replace("0.45", "0.002"), specimens=24, **{**STEEL, "stop_at": stop})
+    assert plan.stress[0] == pytest.approx(446, abs=0.3) and plan.expected_failures[0] > 5
+
+
 def test_a_curve_needs_three_levels():
     with pytest.raises(fk.InputError, match=r"2 stress levels cannot .* 5 parameters .* three"):
         fk.plan_test(CURVE, specimens=40, **STEEL)

@@ -201,7 +201,8 @@ def test(
     closing, optimal = "", levels == 2 and not plan
     if output.format == "table" and not output.path:
         if vary:
-            table = table.drop(columns=["criterion", *["efficiency"] * optimal])
+            shared = [name for name in ("cycles", "probability") if table[name].nunique() == 1]
+            table = table.drop(columns=["criterion", *shared, *["efficiency"] * optimal])
         else:
             closing = _sentences(table.iloc[0], conditions["design_stress"], optimal)
             table = table.loc[:, ~table.columns.str.fullmatch(_TOLD)]

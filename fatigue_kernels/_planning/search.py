@@ -15,7 +15,8 @@ from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 _MIDDLE_SHARE = 0.2
 _LEAST_SHARE = 0.1
 
-_FIRST_STEPS = 24
+# Closer towards the high stress, since with little scatter only its neighbours fail in time.
+_FIRST_GRID = np.concatenate([np.arange(16) / 16, 1 - 0.25 ** np.arange(3, 7)])
 # Each round spans two steps of the one before, about its best point.
 _ROUNDS = 4
 _STEPS = 6
@@ -33,14 +34,14 @@ class Plans(NamedTuple):
 
 def best_plans(problem: Problem, levels: int) -> Plans:
     high, rows = problem.information(np.ones((1, 1))), np.arange(problem.count)
-    step = 1 / _FIRST_STEPS
-    grid = np.tile(np.arange(_FIRST_STEPS) * step, (problem.count, 1))
+    grid = np.tile(_FIRST_GRID, (problem.count, 1))
     share, variance, rank = _best_shares(problem, grid, high, levels)
     determined = rank.max(axis=1) == len(problem.free)
     for _ in range(_ROUNDS):
-        first = np.clip(grid[rows, variance.argmin(axis=1)] - step, 0, 1 - 2 * step)
-        step *= 2 / _STEPS
-        grid = np.where(first < step / 2, 0.0, first)[:, None] + np.arange(_STEPS + 1) * step
+        best = variance.argmin(axis=1)
+        first = grid[rows, np.maximum(best - 1, 0)]
+        step = (grid[rows, np.minimum(best + 1, grid.shape[1] - 1)] - first) / _STEPS
+        grid = first[:, None] + np.arange(_STEPS + 1) * step[:, None]
         share, variance, _ = _best_shares(problem, grid, high, levels)
 
     best = variance.argmin(axis=1)
@@ -49,7 +50,7 @@ def best_plans(problem: Problem, levels: int) -> Plans:
     vertex = 0.5 * (left - right) / (left - 2 * middle + right)
     xi = grid[rows, best] + step * np.where((best == inner) & (np.abs(vertex) <= 1), vertex, 0.0)
     # One level will do only at the design stress itself; just above it, it seems to by rounding.
-    xi[(share[rows, best] == 1) & (xi < 1 / _FIRST_STEPS)] = 0.0
+    xi[(share[rows, best] == 1) & (xi < _FIRST_GRID[1])] = 0.0
     low, one = xi[:, None], np.ones((problem.count, 1))
     share, variance, _ = _best_shares(problem, low, high, levels)
     if levels == 2:

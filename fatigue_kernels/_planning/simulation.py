@@ -27,7 +27,7 @@ def simulate_plan(
     stress = np.repeat(problem.conditions.stress(xi), counts)
     model, random = _as_fitted(problem, p, xi, counts), np.random.default_rng(seed)
     start = None if model._defines("fit") else np.concatenate([p[name] for name in model.names])
-    estimates, size = [], max(1, _ROWS_PER_BLOCK // len(stress))
+    estimates, size = [np.empty(0)], max(1, _ROWS_PER_BLOCK // len(stress))
     for first in range(0, tests, size):
         count = min(size, tests - first)
         lives = model.quantile(p, stress, random.random((count, len(stress)))).ravel()
@@ -39,7 +39,8 @@ def simulate_plan(
             lives > stop,
         )
         found = fit_series(model, batch, start=start)
-        estimates.append(problem.estimate(model.values(batch, found)._at(found.usable)))
+        if found.usable.any():
+            estimates.append(problem.estimate(model.values(batch, found)._at(found.usable)))
     errors = np.concatenate(estimates) - problem.estimate(p)
     errors = errors[~np.isnan(errors)]
     unfitted = 1 - len(errors) / tests

@@ -112,7 +112,9 @@ def explain_undetermined(problem: Problem, best: Plans) -> None:
     if not lost.any():
         return
     conditions, levels = problem.conditions, best.xi.shape[1]
-    three_will_do = best_plans(problem, 3).determined if levels == 2 else np.zeros_like(lost)
+    three_will_do = lost & (failing >= _HARDLY_ANY) & (levels == 2)
+    if three_will_do.any():
+        three_will_do &= best_plans(problem, 3).determined
     for i in np.flatnonzero(lost):
         cannot = (
             f"{levels} stress levels cannot determine the {len(problem.free)} parameters "

@@ -15,6 +15,8 @@ WHOLE_RANGE = 14.0
 _SINGULAR = 1e-13
 # The criterion's gradient is numerical, so this much of it may lie in such a direction.
 _STRAY = 1e-5
+# A level that lowers the variance by less than this is not worth a specimen.
+_TIE = 1e-4
 # The columns of the work array that follow F: c, which becomes F⁻¹·c; the diagonal of F, until
 # the row has been the pivot; and the size of the terms that went into c.
 _SOLUTION, _DIAGONAL, _SIZE = range(3)
@@ -138,6 +140,6 @@ def _best_share(
     if limit >= WHOLE_RANGE and min(best, 1.0 - best) < 1e-3:
         end = 1.0 if best > 0.5 else 0.0
         variance = _mix(low, high, end, gradient, work)[0]
-        if variance <= least * (1.0 + _STRAY):
+        if variance <= least * (1.0 + _TIE):
             return end, variance, highest_rank
     return best, least, highest_rank
