@@ -14,7 +14,7 @@ from fatigue_kernels.kernels.jit import Flags, Floats
 _LOG_ODDS = np.array([-27.0, -18, -12, -8, -5, -3, -1, 1, 3, 5, 8, 12, 18, 27])
 _PANEL_ENDS = 1 / (1 + np.exp(-_LOG_ODDS))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_SPECIMENS_PER_CALL = 512
+_SPECIMENS_PER_CALL = 64
 #: A difference step changes a specimen's log-likelihood by about this much.
 STEP = 1e-4
 
@@ -76,17 +76,20 @@ def scores(
     steps: Floats,
 ) -> Floats:
     """The derivatives of ``loglik`` along a last axis. ``steps`` may be too long, or NaN."""
-    slopes = []
-    for parameter, step in zip(parameters, steps, strict=True):
+    named = dict(vars(p))
+    widths = []
+    for i, (parameter, step) in enumerate(zip(parameters, steps, strict=True)):
         value = p[parameter.name]
         room = np.minimum(value - parameter.lower, parameter.upper - value)
         longest = STEP * np.where(np.isinf(room) | (room == 0), 0.1 * (1 + np.abs(value)), room)
         if parameter.closed:  # near its limit, the value says nothing of its scale
             longest = np.where(np.isfinite(step), step, longest)
         step = np.where((step > 0) & (step < longest), step, longest)
-        up = np.minimum(value + step, parameter.upper)
-        down = np.maximum(value - step, parameter.lower)
-        rise = _loglik(model, p._replace(parameter.name, up), stress, cycles, runout)
-        fall = _loglik(model, p._replace(parameter.name, down), stress, cycles, runout)
-        slopes.append((rise - fall) / (up - down))
-    return np.stack(slopes, axis=-1)
+        # Two leading axes, up or down and the parameter that moves, make it one call.
+        named[parameter.name] = moved = np.empty((2, len(parameters), *step.shape))
+        moved[:] = value
+        moved[0, i] = np.minimum(value + step, parameter.upper)
+        moved[1, i] = np.maximum(value - step, parameter.lower)
+        widths.append(moved[0, i] - moved[1, i])
+    rise, fall = _loglik(model, Values(named), stress, cycles, runout)
+    return np.asarray(np.moveaxis((rise - fall) / widths, 0, -1))

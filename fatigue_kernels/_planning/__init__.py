@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fatigue_kernels._errors import InputError
 from fatigue_kernels._estimates import Values
@@ -66,9 +68,7 @@ def plan_test(
             keys = {name: column[part, None] for name, column in values.varied.items()}
             # A parameter may share its name with a column of the plan.
             keys = {f"{name}_value" if name in columns else name: keys[name] for name in keys}
-            arrays = np.broadcast_arrays(*keys.values(), *columns.values())
-            flat = (array.flatten() for array in arrays)
-            parts.append(pd.DataFrame(dict(zip([*keys, *columns], flat, strict=True)), copy=False))
+            parts.append(_frame({**keys, **columns}, columns["xi"].shape))
     return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
 
 
@@ -100,6 +100,11 @@ def plan_surface(
     return pd.DataFrame(
         {"stress": conditions.stress(xi), "xi": xi, "share": share, "variance": variance}
     )
+
+
+def _frame(columns: Mapping[str, NDArray[Any]], shape: tuple[int, ...]) -> pd.DataFrame:
+    full = {name: np.full(shape, column).ravel() for name, column in columns.items()}
+    return pd.DataFrame(full, copy=False)
 
 
 @contextlib.contextmanager

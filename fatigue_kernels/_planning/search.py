@@ -16,10 +16,11 @@ _MIDDLE_SHARE = 0.2
 _LEAST_SHARE = 0.1
 
 # Closer towards the high stress, since with little scatter only its neighbours fail in time.
-_FIRST_GRID = np.concatenate([np.arange(16) / 16, 1 - 0.25 ** np.arange(3, 7)])
-# Each round spans two steps of the one before, about its best point.
+_FIRST_GRID = np.concatenate([np.arange(10) / 10, 1 - 0.1 / 5 ** np.arange(1, 4)])
+# Each round cuts the two steps about the best point into thirds.
 _ROUNDS = 4
-_STEPS = 6
+_THIRDS = np.array([[3, 2, 1, 0, 0, 0, 0], [0, 1, 2, 3, 2, 1, 0], [0, 0, 0, 0, 1, 2, 3]]) / 3
+_NEW = np.array([1, 2, 4, 5])
 
 
 class Plans(NamedTuple):
@@ -33,26 +34,23 @@ class Plans(NamedTuple):
 
 
 def best_plans(problem: Problem, levels: int) -> Plans:
-    high, rows = problem.information(np.ones((1, 1))), np.arange(problem.count)
-    grid = np.tile(_FIRST_GRID, (problem.count, 1))
-    share, variance, rank = _best_shares(problem, grid, high, levels)
-    determined = rank.max(axis=1) == len(problem.free)
-    for _ in range(_ROUNDS):
-        best = variance.argmin(axis=1)
-        first = grid[rows, np.maximum(best - 1, 0)]
-        step = (grid[rows, np.minimum(best + 1, grid.shape[1] - 1)] - first) / _STEPS
-        grid = first[:, None] + np.arange(_STEPS + 1) * step[:, None]
-        share, variance, _ = _best_shares(problem, grid, high, levels)
+    high, one = problem.information(np.ones((1, 1))), np.ones((problem.count, 1))
+    grid = one * _FIRST_GRID
+    _, variance, rank = _best_shares(problem, grid, high, levels)
+    determined, at_design = rank.max(axis=1) == len(problem.free), variance[:, :1]
+    for _round in range(_ROUNDS):
+        around, known = _about_the_least(grid, variance)
+        grid, variance = (around[..., None] * _THIRDS).sum(axis=1), np.empty((problem.count, 7))
+        variance[:, ::3] = known
+        variance[:, _NEW] = _best_shares(problem, grid[:, _NEW], high, levels)[1]
 
-    best = variance.argmin(axis=1)
-    inner = np.clip(best, 1, _STEPS - 1)
-    left, middle, right = (variance[rows, inner + side] for side in (-1, 0, 1))
-    vertex = 0.5 * (left - right) / (left - 2 * middle + right)
-    xi = grid[rows, best] + step * np.where((best == inner) & (np.abs(vertex) <= 1), vertex, 0.0)
-    # One level will do only at the design stress itself; just above it, it seems to by rounding.
-    xi[(share[rows, best] == 1) & (xi < _FIRST_GRID[1])] = 0.0
-    low, one = xi[:, None], np.ones((problem.count, 1))
+    low = _vertex(*_about_the_least(grid, variance))[:, None]
     share, variance, _ = _best_shares(problem, low, high, levels)
+    # One level will do only at the design stress itself; just above it, it seems to by rounding.
+    no_better = (share == 1) | (at_design <= variance * (1 + 1e-6))
+    if (astray := no_better & (low > 0) & (low < _FIRST_GRID[1])).any():
+        low[astray] = 0.0
+        share, variance, _ = _best_shares(problem, low, high, levels)
     if levels == 2:
         return Plans(
             np.hstack([low, one]), np.hstack([share, 1 - share]), variance[:, 0], determined
@@ -60,6 +58,21 @@ def best_plans(problem: Problem, levels: int) -> Plans:
     ends = (1 - _MIDDLE_SHARE) * share, (1 - _MIDDLE_SHARE) * (1 - share)
     shares = np.hstack([ends[0], _MIDDLE_SHARE * one, ends[1]])
     return Plans(np.hstack([low, (low + 1) / 2, one]), shares, variance[:, 0], determined)
+
+
+def _about_the_least(grid: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Three neighbouring points of each row that include its best, and their variances."""
+    middle = np.minimum(np.maximum(variance.argmin(axis=1), 1), grid.shape[1] - 2)
+    chosen = np.arange(len(grid))[:, None], middle[:, None] + np.arange(-1, 2)
+    return grid[chosen], variance[chosen]
+
+
+def _vertex(xi: Floats, variance: Floats) -> Floats:
+    """The lowest point of the parabola through each row; failing that, the best of the row."""
+    left, right = (np.diff(variance) / np.diff(xi)).T
+    vertex = (right * (xi[:, 0] + xi[:, 1]) - left * (xi[:, 1] + xi[:, 2])) / (2 * (right - left))
+    inside = (right > left) & (vertex > xi[:, 0]) & (vertex < xi[:, 2])
+    return np.asarray(np.where(inside, vertex, xi[np.arange(len(xi)), variance.argmin(axis=1)]))
 
 
 def _best_shares(

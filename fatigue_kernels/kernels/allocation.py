@@ -17,6 +17,8 @@ _SINGULAR = 1e-13
 _STRAY = 1e-5
 # A level that lowers the variance by less than this is not worth a specimen.
 _TIE = 1e-4
+# A candidate starts from its neighbour's log odds, but not where F is nearly singular.
+_FURTHEST_START = 3.0
 # The columns of the work array that follow F: c, which becomes F⁻¹·c; the diagonal of F, until
 # the row has been the pivot; and the size of the terms that went into c.
 _SOLUTION, _DIAGONAL, _SIZE = range(3)
@@ -97,21 +99,24 @@ def best_shares(
     size = gradient.shape[1]
     work = np.empty((size, size + 3))
     for i in range(share.shape[0]):
+        start = 0.0
         for j in range(share.shape[1]):
             share[i, j], variance[i, j], rank[i, j] = _best_share(
-                low[i, j], high[i, min(j, high.shape[1] - 1)], gradient[i], limit, work
+                low[i, j], high[i, min(j, high.shape[1] - 1)], gradient[i], start, limit, work
             )
+            start = math.log(share[i, j] / (1.0 - share[i, j]))
+            start = min(max(start, -min(limit, _FURTHEST_START)), limit, _FURTHEST_START)
 
 
 @helper
 def _best_share(
-    low: Floats, high: Floats, gradient: Floats, limit: float, work: Floats
+    low: Floats, high: Floats, gradient: Floats, odds: float, limit: float, work: Floats
 ) -> tuple[float, float, int]:
     """The variance is convex in the share, and least where a specimen gains as much at either
     level. The log ratio of the gains is nearly straight in the log odds, so secants find that.
     """
     size = len(gradient)
-    odds, below, above, last_odds, last_pull = 0.0, -math.inf, math.inf, math.nan, math.nan
+    below, above, last_odds, last_pull = -math.inf, math.inf, math.nan, math.nan
     best, least, highest_rank = 0.5, math.inf, 0
     for _ in range(60):
         share = 1.0 / (1.0 + math.exp(-odds))
@@ -121,17 +126,18 @@ def _best_share(
             break
         if variance <= least * (1.0 + 1e-9):
             best, least = share, variance
-        at_low = at_high = 0.0
+        at_low, at_high, scale = 0.0, 0.0, 1.0 / variance
         for i in range(size):
             for j in range(size):
-                product = work[i, size + _SOLUTION] * work[j, size + _SOLUTION] / variance
+                product = work[i, size + _SOLUTION] * scale * work[j, size + _SOLUTION]
                 at_low += product * low[i, j]
                 at_high += product * high[i, j]
         pull = 0.5 * math.log(max(at_low, 1e-300) / max(at_high, 1e-300))
         below, above = (odds, above) if pull > 0.0 else (below, odds)
         slope = (last_pull - pull) / (odds - last_odds)
         goal = odds + pull / (slope if slope > 0.0 else 1.0 if math.isnan(slope) else 1e-3)
-        if abs(goal - odds) < 1e-6:
+        if abs(goal - odds) < 1e-4:  # the variance is flat here: the step changes only the share
+            best = 1.0 / (1.0 + math.exp(-min(max(goal, -limit), limit)))
             break
         goal = min(max(goal if below < goal < above else 0.5 * (below + above), -limit), limit)
         if abs(goal - odds) < 1e-6:

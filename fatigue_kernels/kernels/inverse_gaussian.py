@@ -120,24 +120,32 @@ def _solve_for_a(shape: float, probability: float) -> float:
 
 @kernel
 def information(log_mean: Floats, lam: Floats, stop: Floats, out: Floats) -> None:
-    """The expected information of a specimen stopped at ``stop``: columns mm, ms and ss.
+    """The expected information of a specimen stopped at ``stop``, in m and λ.
 
-    It has a closed form, because the score has mean zero: that gives the moments of t and 1/t
-    over the failures from the derivatives of survival.
+    It fills the corners of each matrix, which leaves the middle to the slope.
     """
     for i in range(len(out)):
         a, b = _arguments(log_mean[i], lam[i], stop[i])
-        u = b - a
-        if stop[i] == math.inf or u > 40.0:
-            out[i, 0], out[i, 1], out[i, 2] = lam[i] * math.exp(-log_mean[i]), 0.0, 0.5
-            continue
-        value, hazard, ratio, fall = _tail(a, b)
-        survival = math.exp(value)
-        density = hazard * survival
-        by_m, by_s = 2.0 * b * ratio * hazard, (fall - u * ratio) * hazard
-        mixed = b * density * ((a + b) * fall + u * u * ratio)
-        # The share of the mean that lies before the stop is survival with a and b exchanged.
-        early = math.exp(_tail(b, a)[0])
-        out[i, 0] = a * b * early - 2.0 * b * b * density * (fall + u * ratio) + survival * by_m**2
-        out[i, 1] = mixed + survival * by_m * by_s
-        out[i, 2] = 0.5 * (density * (1.0 + u * u) - math.expm1(value)) - mixed + survival * by_s**2
+        if stop[i] == math.inf or b - a > 40.0:
+            mm, ms, ss = lam[i] * math.exp(-log_mean[i]), 0.0, 0.5
+        else:
+            mm, ms, ss = _censored_information(a, b)
+        out[i, 0, 0], out[i, -1, -1] = mm, ss / lam[i] ** 2
+        out[i, 0, -1] = out[i, -1, 0] = ms / lam[i]
+
+
+@helper
+def _censored_information(a: float, b: float) -> tuple[float, float, float]:
+    """By mm, ms and ss. It has a closed form because the score has mean zero: that gives the
+    moments of t and 1/t over the failures from the derivatives of survival.
+    """
+    value, hazard, ratio, fall = _tail(a, b)
+    u, survival = b - a, math.exp(value)
+    density = hazard * survival
+    by_m, by_s = 2.0 * b * ratio * hazard, (fall - u * ratio) * hazard
+    mixed = b * density * ((a + b) * fall + u * u * ratio)
+    # The share of the mean that lies before the stop is survival with a and b exchanged.
+    early = math.exp(_tail(b, a)[0])
+    mm = a * b * early - 2.0 * b * b * density * (fall + u * ratio)
+    ss = 0.5 * (density * (1.0 + u * u) - math.expm1(value)) - mixed
+    return mm + survival * by_m**2, mixed + survival * by_m * by_s, ss + survival * by_s**2

@@ -84,10 +84,12 @@ class InverseGaussian(Model):
         return np.asarray(-ndtri_exp(_apply(law.log_survivals, p, stress, cycles)))
 
     def information(self, p: Values, stress: Floats, stop: Floats) -> Floats:
-        mm, ms, ss = np.moveaxis(_apply(law.information, p, stress, stop, 3), -1, 0)
-        x, ml = np.log(stress), ms / p.lam
-        entries = mm, mm * x, ml, mm * x, mm * x * x, ml * x, ml, ml * x, ss / p.lam**2
-        return np.stack(entries, -1).reshape(*mm.shape, 3, 3)
+        matrix = _apply(law.information, p, stress, stop, 3, 3)
+        x = np.log(stress)
+        matrix[..., 0, 1] = matrix[..., 1, 0] = matrix[..., 0, 0] * x
+        matrix[..., 1, 2] = matrix[..., 2, 1] = matrix[..., 0, 2] * x
+        matrix[..., 1, 1] = matrix[..., 0, 1] * x
+        return matrix
 
     def derived(self, p: Values) -> Mapping[str, Floats]:
         return {"k": -p.beta1}
@@ -105,5 +107,6 @@ def _apply(
     shape = np.broadcast(log_mean, p.lam, at).shape
     flat, out = np.empty((3, *shape)), np.empty((*shape, *columns))
     flat[0], flat[1], flat[2] = log_mean, p.lam, at
-    kernel(*flat.reshape(3, -1), out.reshape(-1, *columns))
+    rows = flat.reshape(3, -1)
+    kernel(rows[0], rows[1], rows[2], out.reshape(-1, *columns))
     return out
