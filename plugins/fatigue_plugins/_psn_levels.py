@@ -134,7 +134,9 @@ class LevelPivots:
         def curve(series: Ints, stress: Floats, probability: Floats, level: float) -> Floats:
             points = self._points(resamples, np.arange(count), np.zeros(count), level)
             tilt = (self._x - centre) @ points / ((self._x - centre) ** 2).sum()
-            margin = (points.mean() + tilt * (np.log(stress) - centre)) / self._shape
+            # Unequal margins must not tilt the bound across the estimate outside the levels.
+            point = points.mean() + tilt * (np.log(stress) - centre)
+            margin = np.clip(point, points.min(), points.max()) / self._shape
             return np.asarray(np.log(self._model.quantile(p, stress, probability)) - margin)
 
         answers = answer_from_curve(self._model, self._batch, self._estimates, query, curve)
