@@ -84,7 +84,7 @@ def test_the_pivots_of_three_levels_of_five():
     fit = fk.fit(SECOND, "psn")
     asked = {"quantity": "level-life", "stress": [15, 20, 25], "probability": [0.5, 0.1, 0.01]}
     exact, thoman = (
-        fit.predict(**asked, confidence=0.95, resamples=200_000, interval=interval)
+        fit.predict(**asked, confidence=0.95, resamples=120_000, interval=interval)
         for interval in ("calibrated", "thoman")
     )
     points = exact.pivot_lower.to_numpy().reshape(3, 3).mean(axis=0)
@@ -109,11 +109,11 @@ def test_thoman_moves_the_line_and_warns():
 @pytest.mark.parametrize("stop", [np.inf, 8e5])
 @pytest.mark.parametrize("model", ["psn", TWO_STAGE])
 def test_default_bounds_hold_their_confidence(model, stop):
-    fits = fk.fit_batch(simulate_line(4, 3, stop, law="weibull", series=600), model)
+    fits = fk.fit_batch(simulate_line(4, 3, stop, law="weibull", series=1200), model)
     table = fits.life([260, 330], 0.05, 0.9, resamples=99)
     truth = np.exp(50 - 6.5 * np.log(table.stress) + 0.45 * stats.gumbel_l.ppf(0.05))
     holds = (table.lower <= truth).groupby(table.stress).mean()
-    np.testing.assert_allclose(holds, 0.9, atol=0.037)
+    np.testing.assert_allclose(holds, 0.9, atol=0.026)  # three standard errors
 
 
 @pytest.mark.parametrize("model", ["psn", TWO_STAGE])
