@@ -195,10 +195,14 @@ def test_with_little_scatter_the_low_level_sits_where_lives_reach_the_stop():
     assert plan.stress[0] == pytest.approx(446, abs=0.3) and plan.expected_failures[0] > 5
 
 
-def test_a_curve_needs_three_levels():
-    with pytest.raises(fk.InputError, match=r"2 stress levels cannot .* 5 parameters .* three"):
-        fk.plan_test(CURVE, specimens=40, **STEEL)
-    assert fk.plan_test(CURVE, specimens=40, levels=3, **STEEL).specimens.min() >= 4
+@pytest.mark.parametrize(
+    "model",
+    [CURVE, "random-fatigue-limit:beta0=25,beta1=-2.5,sigma=0.3,mu_gamma=5,sigma_gamma=0.1"],
+)
+def test_a_curve_needs_three_levels(model):
+    with pytest.raises(fk.InputError, match=r"2 stress levels are too few .* 5 param.* three"):
+        fk.plan_test(model, specimens=40, **STEEL)
+    assert fk.plan_test(model, specimens=40, levels=3, **STEEL).specimens.min() >= 4
 
 
 def test_a_grid_equals_single_plans_and_survives_a_hopeless_point():

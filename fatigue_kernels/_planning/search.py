@@ -38,6 +38,8 @@ def best_plans(problem: Problem, levels: int) -> Plans:
     grid = one * _FIRST_GRID
     _, variance, rank = _best_shares(problem, grid, high, levels)
     determined, at_design = rank.max(axis=1) == len(problem.free), variance[:, :1]
+    # A level gives a location and a scatter; what else its shape tells is too faint to fit.
+    determined &= len(problem.free) <= 2 * levels
     for _round in range(_ROUNDS):
         around, known = _about_the_least(grid, variance)
         grid, variance = (around[..., None] * _THIRDS).sum(axis=1), np.empty((problem.count, 7))

@@ -117,7 +117,7 @@ def explain_undetermined(problem: Problem, best: Plans) -> None:
         three_will_do &= best_plans(problem, 3).determined
     for i in np.flatnonzero(lost):
         cannot = (
-            f"{levels} stress levels cannot determine the {len(problem.free)} parameters "
+            f"{levels} stress levels are too few for the {len(problem.free)} parameters "
             f"of {problem.model.name}"
         )
         if failing[i] < _HARDLY_ANY:
