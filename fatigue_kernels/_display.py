@@ -28,6 +28,11 @@ def rounded(value: Any, digits: int = 4) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
 
 
+def label(key: Any) -> str:
+    """The name of a series or a specimen, with every digit."""
+    return "" if pd.isna(key) else f"{key:.15g}" if isinstance(key, float) else str(key)
+
+
 def parameter_table(fit: Fit) -> pd.DataFrame:
     """The parameters with their errors and meanings, then the derived figures."""
     model = fit._model

@@ -38,7 +38,7 @@ def ax():
 
 
 def line(ax, label):
-    (found,) = [each for each in ax.lines if each.get_label().startswith(label)]
+    found = next(each for each in ax.lines if each.get_label().startswith(label))
     points = np.asarray(found.get_xydata(), float)
     return points[np.isfinite(points).all(axis=1)].T
 
@@ -113,6 +113,42 @@ def test_the_profile_of_sigma_has_its_closed_form(ax):
     np.testing.assert_allclose(height, ratio**12 * np.exp(6 * (1 - ratio**2)), atol=1e-6)
     assert line(ax, "95 %")[1][0] == pytest.approx(np.exp(-3.841459 / 2))
     assert max(height[0], height[-1]) < 0.02
+
+
+def test_crack_paths_bands_and_crossings(ax):
+    data = dataset("alloy_a_cracks")
+    fit = fk.fit(data, "gamma-process")
+    paths, band = plots.diagram(fit, 0.1, crack=1.6, ax=ax).collections
+    assert len(paths.get_segments()) == 21 and line(ax, "critical")[1][0] == 1.6
+    cycles, size = band.get_paths()[0].vertices[20:].T
+    c, beta, b = fit.params.values()
+    shares = stats.gamma.cdf(size - 0.9, c * cycles**b, scale=1 / beta)[cycles > 2e4]
+    assert set(shares.round(5)) == {0.1, 0.9}
+    lives = plots.life_distribution(fit, crack=1.6, ax=Figure().subplots())
+    assert line(lives, "12 of 21")[0][0] == pytest.approx(87_500)
+
+
+def test_the_envelope_lies_beside_the_conventional_interval(ax):
+    fit = fk.fit(dataset("e739_example"), "likelihood-interval:a3=0.11")
+    plots.diagram(fit, 0.5, 0.99, bound="two-sided", ax=ax)
+
+    def log_life(label):
+        life, strain = np.log10(line(ax, label))
+        return np.interp(-2, np.sort(strain), life[np.argsort(strain)])
+
+    widths = [log_life("median") - log_life(name) for name in ("median, 99", "conventional")]
+    assert widths == pytest.approx([0.20028, 0.13237], abs=5e-4)
+
+
+def test_one_level_and_pass_fail_data_get_their_own_pictures(ax):
+    weibull = fk.fit(STEEL[STEEL.stress == 380], "weibull")
+    life, share = line(plots.diagram(weibull, ax=ax), "fitted")
+    shape, scale = weibull.params.values()
+    np.testing.assert_allclose(stats.weibull_min.cdf(life, shape, scale=scale), share)
+    assert "Weibull" in ax.get_ylabel()
+    steps = specimens(np.repeat([100, 110, 120], 3), 1e6, [1, 1, 1, 1, 0, 0, 1, 0, 0])
+    ax = plots.diagram(fk.fit(steps, "staircase"), ax=Figure().subplots())
+    assert texts(ax) == "0/3 2/3 2/3"
 
 
 def test_a_strangers_model_gets_every_picture(tmp_path):

@@ -136,8 +136,8 @@ def test_few_series_get_bounds_and_a_bad_one_is_named(report):
     data.loc[data.series == 1, "runout"] = 1
     page = report(data, "--by", "series", "--at-cycles", 1e5)
     rows, expected = page.rows["design"][1:], fk.fit_batch(data).strength(1e5, 0.05, 0.95).lower
-    assert [row[1] for row in rows] == ["ok", "unfit", "ok"] and rows[1][-1] == ""
-    assert value(rows[2][-1]) == pytest.approx(expected[2], rel=1e-3)
+    assert [row[-1] for row in rows] == ["ok", "unfit", "ok"] and rows[1][1] == ""
+    assert value(rows[2][1]) == pytest.approx(expected[2], rel=1e-3)
     assert "Every specimen is a runout" in page.text["look"] and "series: 1" in page.text["look"]
 
 
@@ -150,6 +150,24 @@ def test_the_weld_database_stays_a_usable_page(report, tmp_path):
     assert len(page.rows["design"]) == 4754 and "not design values" in page.text["design"]
     assert "98 series: Life rises with stress" in page.text["look"]
     assert (tmp_path / "out.html").stat().st_size < 2e6
+
+
+def test_crack_paths_get_a_life_or_say_why_not(report):
+    cracks = shared_path("data/alloy_a_cracks.csv")
+    page = report(cracks, "--at-crack", 1.6, "-p", 0.1, *QUICK)
+    assert "Model: gamma-process:unit_effect=gamma," in page.text["design"]
+    _, median, tenth, design = map(value, page.rows["design"][1])
+    assert (median, tenth) == pytest.approx((124_780, 90_750), rel=1e-3) and design < tenth
+    page = report(cracks, "-m", "gamma-process", *QUICK)
+    assert "states no life" in page.text["warnings"]
+    assert all(sorted(row[1:], key=value) == row[1:] for row in page.rows["design"][1:])
+
+
+def test_the_readers_notes_are_among_the_warnings(report):
+    file = shared_path("data/files/thousands_of_cycles.csv")
+    page = report(file, "-m", "astm", *QUICK)
+    assert "multiplied by 1,000" in page.text["warnings"] and "MPa" in page.text["design"]
+    assert str(file.parent) not in page.text["warnings"]
 
 
 def test_bad_usage_exits_2_and_writes_nothing(tmp_path):

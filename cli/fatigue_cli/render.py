@@ -12,7 +12,7 @@ from fatigue_cli.terminal import Column, Page, number
 # A longer table is cut to its first rows.
 _MOST_ROWS, _FIRST_ROWS = 200, 20
 # Up to this many rows, or series of a comparison, nothing is left out for want of width.
-_FEW_ROWS, _FEW_SERIES = 12, 3
+_FEW_ROWS, _FEW_SERIES = 40, 3
 _MOST_MESSAGES = 30
 _ALL_OF_IT = "--format csv or -o FILE gives the whole table"
 _LIKELIHOODS = "loglik", "aic", "aicc", "delta_aic", "lrt_statistic"
@@ -93,10 +93,11 @@ def _columns(
 
 def _labels(table: pd.DataFrame, keys: Sequence[str]) -> list[Column]:
     """The keys of series are names, so they keep every digit."""
-    return [
-        Column(key, ["" if pd.isna(label) else str(label) for label in table[key].tolist()])
-        for key in keys
-    ]
+    return [Column(key, [_label(label) for label in table[key].tolist()]) for key in keys]
+
+
+def _label(label: Any) -> str:
+    return "" if pd.isna(label) else f"{label:.15g}" if isinstance(label, float) else str(label)
 
 
 def _same(table: pd.DataFrame, name: str) -> Any:
@@ -204,15 +205,15 @@ def _rows(page: Page, table: pd.DataFrame, keys: Sequence[str], may_drop: bool =
         ]
         outcome = [Column("status", cells)]
     columns = [*outcome, *_columns(shown, names, {"probability": "P(failure)"})]
-    if any(marks) and not outcome:
-        columns.append(Column("note", marks))
     labels = _labels(shown, keys)
     if "model" in names:
         labels.append(columns.pop(len(outcome)))
     elif not labels and len(columns) > 1:
         labels.append(columns.pop(0))
+    if any(marks) and not outcome:
+        labels.insert(0, Column("", marks))
     dropped: list[Column] = []
-    if may_drop and len(shown) > _FEW_ROWS:
+    if may_drop and len(table) > _FEW_ROWS:
         columns, *rest = page.blocks(labels, columns)
         dropped = [column for block in rest for column in block]
     page.table(labels, columns)
@@ -235,7 +236,7 @@ def _comparisons(page: Page, table: pd.DataFrame, keys: Sequence[str]) -> None:
         return
     for start in range(0, len(table), models):
         series = table.iloc[start : start + models]
-        names = [f"{key} {series[key].iloc[0]}" for key in keys]
+        names = [f"{key} {_label(series[key].iloc[0])}" for key in keys]
         page.title("; ".join([*names, _counts(series.iloc[0])]))
         _comparison(page, series.drop(columns=list(keys)))
 
@@ -267,6 +268,7 @@ def _comparison(page: Page, table: pd.DataFrame) -> None:
     confidence, methods = _confidence(limits), limits["interval"].nunique() > 1
     table = table.replace({"fatigue_limit_basis": {_NO_LIMIT: "1e7 cycles"}})
     limit = "Fatigue limit" + (f", with {confidence}" if confidence else "")
+    table["lrt_reference"] = table["lrt_reference"].astype("string").str.replace(" ", "")
     for title, names, present in (
         ("Further measures", own, own),
         ("Likelihood-ratio tests", _TESTS, ["lrt_p"]),

@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 _GAP = 2
-_NARROWEST_TEXT = 20
+_NARROWEST_TEXT = 19
 _IN_ASCII = str.maketrans(
     {"−": "-", "–": "-", "·": "*", "×": "x", "≤": "<=", "≥": ">=", "√": "sqrt", "Δ": "d"}
     | {"ε": "eps", "η": "eta", "Φ": "Phi", "²": "^2", "ö": "oe"}
@@ -55,7 +55,7 @@ class Column:
         if self.numeric:
             self.cells = _on_the_point(self.cells)
         self.width = max(map(cell_len, [self.heading, *self.cells]))
-        words = max(map(cell_len, [*self.heading.split(), ""]))
+        words = max(map(cell_len, re.split("[ _]", self.heading)))
         #: Text may be folded down to this width, and a heading between its words.
         self.least = min(self.width, _NARROWEST_TEXT)
         if self.numeric:
@@ -143,7 +143,9 @@ class Page:
             widths[slack.index(max(slack))] -= 1
         table = Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False, show_header=headings)
         for column, width in zip(columns, widths, strict=True):
-            heading = Text(column.heading, justify="right" if column.numeric else "left")
+            folded = cell_len(column.heading) > width
+            name = column.heading.replace("_", " ") if folded else column.heading
+            heading = Text(name, justify="right" if column.numeric else "left")
             table.add_column(heading, width=max(width, 1), overflow="fold")
         for row in rows:
             table.add_row(*(_cell(c, row, w) for c, w in zip(columns, widths, strict=True)))

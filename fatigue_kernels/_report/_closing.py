@@ -9,7 +9,7 @@ from importlib import metadata
 
 import numpy as np
 
-from fatigue_kernels._display import rounded
+from fatigue_kernels._display import label, rounded
 from fatigue_kernels._report._page import Block, Bullets, Facts, Folded, Group, Section, Table, Text
 from fatigue_kernels._report._request import Request
 from fatigue_kernels.plots._style import heading, percent
@@ -41,7 +41,7 @@ def data(request: Request) -> Section:
     labels = [
         name for name in dict.fromkeys([*request.by, *["specimen"] * cracks]) if name not in roles
     ]
-    columns = [[str(label) for label in frame[name]] for name in labels]
+    columns = [list(map(label, frame[name])) for name in labels]
     columns += [[rounded(value, 12) for value in frame[role].tolist()] for role in roles]
     headings, kinds = [*labels, *(heading(frame, role) for role in roles)], "t" * len(labels) + "nn"
     if not cracks:

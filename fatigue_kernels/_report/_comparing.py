@@ -9,7 +9,6 @@ import pandas as pd
 
 from fatigue_kernels._display import rounded
 from fatigue_kernels._report._page import Block, Bullets, Table, Text
-from fatigue_kernels._report._words import sentence
 from fatigue_kernels.plots._style import percent
 
 _Row = Mapping[Any, Any]
@@ -102,7 +101,7 @@ def tables(comparison: pd.DataFrame) -> list[Block]:
         if fitted[name].notna().any():
             blocks.append(make(fitted[fitted[name].notna()]))
     remarks = [
-        f"{', '.join(rows['model'])} ({status}): {sentence(str(message))}"
+        ", ".join(rows["model"]) + f" ({status})" * (status != "ok") + f": {message}."
         for (status, message), rows in comparison.groupby(["status", "message"], sort=False)
         if message
     ]

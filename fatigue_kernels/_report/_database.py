@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from fatigue_kernels import plots
 from fatigue_kernels._comparison import compare
-from fatigue_kernels._display import rounded
+from fatigue_kernels._display import label, rounded
 from fatigue_kernels._estimates import STATUS_NAMES
 from fatigue_kernels._report import _closing, _design, _warnings
 from fatigue_kernels._report._page import Block, Facts, Folded, Group, Section, Table, Text, picture
@@ -162,10 +162,7 @@ def _draw_series(batch: BatchFit, place: int, ax: Axes) -> None:
 
 
 def _labels(keys: pd.DataFrame) -> list[tuple[str, ...]]:
-    columns = (
-        ["" if pd.isna(label) else str(label) for label in keys[name].tolist()] for name in keys
-    )
-    return list(zip(*columns, strict=True))
+    return list(zip(*(map(label, keys[name].tolist()) for name in keys), strict=True))
 
 
 def _values(
@@ -208,22 +205,25 @@ def _series_table(
     keys, counts = batch._dataset.keys, count_columns(batch._dataset)
     assert keys is not None
     rows, share = answers.head(_MOST_ROWS).to_dict("records"), answers["share"].iloc[0]
-    columns = {"Specimens": [f"{count:,}" for count in counts["n"]]}
-    if not request.dataset.has_cracks:
-        columns["Failed"] = [f"{count:,}" for count in counts["failures"]]
-    if "Slope k" in measures:
-        columns["Slope k"] = [rounded(slope, 3) for slope in measures["Slope k"].tolist()]
-    names = {"median": "Median", "estimate": _design.risk_heading(question, share)}
-    names |= {"design": "Design value"} if request.confidence else {}
-    for name, heading in names.items():
-        marked = name == list(names)[-1]
-        columns[heading] = [
-            f"{_design.EXTRAPOLATED} " * (marked and row["extrapolated"]) + _design.value(row, name)
+    # The values come first, as a phone shows only the first columns without scrolling.
+    names = {"design": "Design value"} if request.confidence else {}
+    names |= {"estimate": _design.risk_heading(question, share), "median": "Median"}
+    columns = {
+        heading: [
+            f"{_design.EXTRAPOLATED} " * (place == 0 and row["extrapolated"])
+            + _design.value(row, name)
             if row["status"] in ("ok", "boundary")
             else ""
             for row in rows
         ]
-    cells = zip(_labels(keys), answers["status"], *columns.values(), strict=False)
+        for place, (name, heading) in enumerate(names.items())
+    }
+    if "Slope k" in measures:
+        columns["Slope k"] = [rounded(slope, 3) for slope in measures["Slope k"].tolist()]
+    columns["Specimens"] = [f"{count:,}" for count in counts["n"]]
+    if not request.dataset.has_cracks:
+        columns["Failed"] = [f"{count:,}" for count in counts["failures"]]
+    cells = zip(_labels(keys), *columns.values(), answers["status"], strict=False)
     caption = question.title(request.frame)
     if question.given:
         at = rounded(float(answers[question.given].iloc[0]), 10)
@@ -232,8 +232,8 @@ def _series_table(
         )
     if len(request.at["probability"]) > 1:
         caption += f", {percent(share)}"
-    kinds = "t" * (keys.shape[1] + 1) + "n" * (len(columns) - 1) + "nb"[bool(request.confidence)]
-    headings = [*map(str, keys), "Status", *columns]
+    kinds = "t" * keys.shape[1] + "nb"[bool(request.confidence)] + "n" * (len(columns) - 1) + "t"
+    headings = [*map(str, keys), *columns, "Status"]
     return Table(headings, [(*labels, *rest) for labels, *rest in cells], kinds, caption)
 
 

@@ -119,7 +119,7 @@ def _comparison(table: pd.DataFrame, fits: Sequence[Fit]) -> Section:
     blocks: list[Block] = [Text(verdict(table))] if len(table) > 1 else []
     if len(fits) > 1:
         height = 4.4 + 0.1 * len(fits) * (len(fits) > 4)
-        caption = "The models side by side. They differ most where there are no data."
+        caption = "The fitted models side by side."
         blocks.append(picture(partial(plots.comparison, fits), caption, height))
     return Section("comparison", "Comparison of models", [*blocks, *_comparing.tables(table)])
 

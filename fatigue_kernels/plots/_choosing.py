@@ -210,7 +210,8 @@ def prediction(
             style.points(ax, rows[across], rows[up], label="prediction", **look)
         elif sought.isin([across, up]).all():
             look |= {"marker": "s", "color": style.RED, "markerfacecolor": style.RED}
-            style.points(ax, rows[across], rows[up], label=f"its {name} bound", **look)
+            said = "its bounds" if len(sides) > 1 else f"its {name} bound"
+            style.points(ax, rows[across], rows[up], label=said * (name == sides[0]), **look)
     style.legend(ax)
     return ax
 

@@ -77,7 +77,9 @@ def ranking(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     places = np.arange(len(wins))
     ax.barh(places, fitted[wins.index], color="#d0d0d0", label="fitted")
     bars = ax.barh(places, wins, color=style.BLUE, label="lowest AIC")
-    ax.bar_label(bars, [f"{count:,}" for count in wins], padding=3, fontsize=style.SMALL)
+    ranked = set(models[table["rank"].notna()])
+    counts = [f"{count:,}" if name in ranked else "not ranked" for name, count in wins.items()]
+    ax.bar_label(bars, counts, padding=3, fontsize=style.SMALL)
     ax.set_yticks(places, [style.plain(name, 40) for name in wins.index])
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     ax.grid(False, axis="y")

@@ -61,7 +61,14 @@ def probability(fit: Fit, *, ax: Axes | None = None) -> Axes:
     excuse(ax, fit)
     ax.set_title(style.plain(fit.model), fontsize=10, loc="left")
     name = style.plain(style.heading(fit.data, "stress"), 40)
-    style.legend(ax, below=True, ncols=6, title=name, title_fontsize=style.SMALL, columnspacing=0.4)
+    style.legend(
+        ax,
+        below=True,
+        ncols=3 + (len(levels) > 5),
+        title=name,
+        title_fontsize=style.SMALL,
+        columnspacing=0.4,
+    )
     return ax
 
 

@@ -24,12 +24,12 @@ def life_distribution(
     ax, data = style.axes(ax), fit.data
     if crack is not None:
         lives, runout = crossings(data, crack)
-        title = f"{fit.model}: life to a crack of {style.number(crack)}"
+        where = f"to a crack of {style.number(crack)}"
     else:
         levels, lives, runout = specimens(data)
         here = np.isclose(levels, stress or levels[0], rtol=1e-9, atol=0)
         lives, runout = lives[here], runout[here]
-        title = f"{fit.model}: life at {style.number(stress or levels[0])}"
+        where = f"at a stress of {style.number(stress or levels[0])}"
     known = style.positive(np.append(ends, lives))
     limits = style.padded(known if len(known) else data["cycles"], 0.05, 0.05, 0.2)
     if limits[1] > 12 * limits[0]:
@@ -50,6 +50,6 @@ def life_distribution(
         style.explain_dots(ax)
     ax.set_ylim(-0.02, 1.02)
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1.0, symbol=None))
-    style.label(ax, style.heading(data, "cycles"), "Failed, %", title)
+    style.label(ax, f"{style.heading(data, 'cycles')} {where}", "Failed, %", fit.model)
     style.legend(ax, loc="upper left")
     return ax

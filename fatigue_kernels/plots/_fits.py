@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fatigue_kernels._comparison import compare
+from fatigue_kernels._display import label
 from fatigue_kernels._errors import InputError
 from fatigue_kernels._results import BatchFit, Fit
 from fatigue_kernels.kernels.jit import Flags, Floats
@@ -56,7 +57,7 @@ def fatigue_limit(fit: Fit) -> float:
 def series_name(batch: BatchFit, place: int) -> str:
     keys = batch._dataset.keys
     assert keys is not None
-    return ", ".join(f"{name} {keys[name].iloc[place]}" for name in keys)
+    return ", ".join(f"{name} {label(keys[name].iloc[place])}" for name in keys)
 
 
 def series_fit(batch: BatchFit, place: int) -> Fit:

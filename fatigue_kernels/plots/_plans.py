@@ -42,11 +42,11 @@ def cost_rate(curve: pd.DataFrame, ax: Axes | None = None) -> Axes:
     if rows["age"].max() > 300 * rows["age"].min() > 0 and _crowded(column(rows, "age")):
         style.log_axis(ax.xaxis, style.padded(rows["age"], 0, 0, 0.1), lives=True)
     else:
-        ax.set_xlim(0, rows["age"].max())
+        ax.margins(x=0)
         style.linear_axis(ax.xaxis)
     style.linear_axis(ax.yaxis)
     title = "Cost ratio; a marker is at the best age"
-    style.legend(ax, loc="lower right", title=title, title_fontsize=style.SMALL, ncols=2)
+    style.legend(ax, below=True, title=title, title_fontsize=style.SMALL, ncols=4)
     return ax
 
 

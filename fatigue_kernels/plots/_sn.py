@@ -19,6 +19,7 @@ _SMOOTH = 300
 # Each point of a bound is a search over constrained fits, so few are computed.
 _BOUND_POINTS = 14
 _COUNTED_RUNOUTS = 12
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
 _SAME_PLACE = 0.008
 
 
@@ -46,7 +47,13 @@ def draw_specimens(ax: Axes, data: pd.DataFrame, name: str = "", **look: Any) ->
     if np.count_nonzero(counts > 1) <= _COUNTED_RUNOUTS:
         for place, count in zip(places[counts > 1], counts[counts > 1], strict=True):
             ax.annotate(
-                f"×{count}", place, (14, 0), textcoords="offset points", va="center", fontsize=7.5
+                f"×{count}",
+                place,
+                (14, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize=7.5,
+                bbox=_BACKING,
             )
 
 
@@ -118,42 +125,48 @@ def draw(
     draw_specimens(ax, data)
     if excuse(ax, fit):
         return
+    first, asked = probabilities[0], {"confidence": confidence, **options}
+    bounds = None if confidence is None else _bounds(ax, fit, first, asked)
     draw_curve(ax, fit, percentile(ax, fit, 0.5), color=style.BLUE, linewidth=1.8, label="median")
     others = sorted(set(probabilities) - {0.5})
     for share in others:
         line = percentile(ax, fit, share)
         name = f"{', '.join(map(style.percent, others))} failed" if share == others[0] else None
         draw_curve(ax, fit, line, color=style.BLUE, linewidth=0.9, dashes=(6, 3), label=name)
-    if confidence is not None:
-        _draw_bound(ax, fit, probabilities[0], confidence, options)
+    if bounds is not None and confidence is not None:
+        name = "median" if first == 0.5 else f"{style.percent(first)} failed"
+        _draw_bounds(ax, fit, bounds, f"{name}, {bound_name(confidence, options)}")
     if limit > 0:
         name = f"fatigue limit {style.number(limit)}" + ("" if near else " (below the picture)")
         ax.axhline(limit, color=style.GREY, linewidth=1, dashes=(9, 2, 1.5, 2), label=name)
     style.explain_dots(ax)
 
 
-def _draw_bound(
-    ax: Axes, fit: Fit, probability: float, confidence: float, options: Mapping[str, Any]
-) -> None:
-    ask = {"probability": probability, "confidence": confidence, **options}
+def _bounds(ax: Axes, fit: Fit, probability: float, asked: Mapping[str, Any]) -> pd.DataFrame:
+    """Bounds across the picture, which is lowered by up to half its height to hold them."""
     # Strengths follow the flat end of a curve. Where it rises or bends back, lives serve better.
-    at = np.union1d(
-        np.geomspace(*ax.get_xlim(), _BOUND_POINTS), _cycles_in_view(ax, fit, probability)
-    )
-    table = fit.predict(cycles=at, **ask)
-    by_strength = len(style.positive(table[["lower", "upper"]].max(axis=1))) == len(at)
-    if not by_strength:
-        at = np.geomspace(*ax.get_ylim(), 2 * _BOUND_POINTS)
-        table = fit.predict(stress=at, **ask)
-    share = "median" if probability == 0.5 else f"{style.percent(probability)} failed"
+    cycles = np.geomspace(*ax.get_xlim(), _BOUND_POINTS)
+    cycles = np.union1d(cycles, _cycles_in_view(ax, fit, probability))
+    table = fit.predict(cycles=cycles, probability=probability, **asked)
+    bottom, top = ax.get_ylim()
+    if len(style.positive(table[["lower", "upper"]].max(axis=1))) < len(table):
+        stress = np.geomspace(bottom, top, 2 * _BOUND_POINTS)
+        return fit.predict(stress=stress, probability=probability, **asked)
+    within = style.positive(table["lower"][cycles <= fit._dataset.batch.cycles.max()])
+    lowest = within.min(initial=top) * (bottom / top) ** 0.05
+    limits = float(np.clip(lowest, bottom * np.sqrt(bottom / top), bottom)), top
+    style.log_axis(ax.yaxis, limits)
+    return table
+
+
+def _draw_bounds(ax: Axes, fit: Fit, table: pd.DataFrame, name: str) -> None:
+    by_strength = table["quantity"].iloc[0] == "strength"
+    at = column(table, "cycles" if by_strength else "stress")
     kinds: dict[str, dict[str, Any]] = {
         "": {"color": style.RED, "linewidth": 2.2, "dashes": (4, 1.2)},
-        "conventional_": {"color": style.INK, "linewidth": 1.0, "dashes": (2.5, 1.5)},
+        "conventional_": {"color": style.INK, "linewidth": 0.8, "dashes": (12, 2, 2, 2)},
     }
-    names = {
-        "": f"{share}, {bound_name(confidence, options)}",
-        "conventional_": "conventional interval",
-    }
+    names = {"": name, "conventional_": "conventional interval"}
     for kind, look in kinds.items():
         for side in (f"{kind}lower", f"{kind}upper"):
             bound = column(table, side) if side in table else np.full(len(at), np.nan)
@@ -187,6 +200,7 @@ def draw_medians(ax: Axes, fits: Mapping[str, Fit], own_specimens: bool) -> None
     frame(ax, data)
     if not own_specimens:
         draw_specimens(ax, data, color=style.GREY)
+    lines = []
     for place, ((name, fit), look) in enumerate(zip(fits.items(), style.styles(), strict=False)):
         marker = look.pop("marker")
         if own_specimens:
@@ -199,17 +213,20 @@ def draw_medians(ax: Axes, fits: Mapping[str, Fit], own_specimens: bool) -> None
         else:
             width, name = 1.2 if place else 2.4, f"{place + 1}  {name}"
             draw_curve(ax, fit, line, linewidth=width, label=name, **look)
-            _number_curve(ax, line, place, len(fits), look["color"])
+            lines.append((line, look["color"]))
+    _number_curves(ax, lines)
     style.explain_dots(ax)
 
 
-def _number_curve(
-    ax: Axes, line: tuple[Floats, Floats], place: int, count: int, colour: str
-) -> None:
-    """Near the long-life end, where models part, and staggered so that numbers do not collide."""
-    seen = np.flatnonzero(line[0] < ax.get_xlim()[1])
-    if len(seen):
-        at = seen[int(len(seen) * (0.02 + 0.025 * (place % min(count, 12))))]
-        box = {"boxstyle": "circle,pad=0.18", "facecolor": "white", "edgecolor": colour, "lw": 0.6}
-        where = line[0][at], line[1][at]
-        ax.annotate(str(place + 1), where, ha="center", va="center", fontsize=7, bbox=box, zorder=6)
+def _number_curves(ax: Axes, lines: Sequence[tuple[tuple[Floats, Floats], str]]) -> None:
+    """Near the long-life end, where models part, each at the first place that is still free."""
+    corners = np.log([ax.get_xlim(), ax.get_ylim()])
+    taken = np.full((1, 2), np.inf)
+    for number, (line, colour) in enumerate(lines, 1):
+        places = ((np.log(line) - corners[:, :1]) / np.diff(corners)).T
+        crowded = (np.abs(places[:, None] - taken) < [0.03, 0.05]).all(axis=2).any(axis=1)
+        for at in np.flatnonzero(((places > 0.03) & (places < 0.98)).all(axis=1) & ~crowded)[:1]:
+            taken = np.vstack([taken, places[at]])
+            box = {"boxstyle": "circle,pad=0.18", "fc": "white", "ec": colour, "lw": 0.6}
+            where = line[0][at], line[1][at]
+            ax.annotate(str(number), where, ha="center", va="center", size=7, bbox=box, zorder=6)
