@@ -31,8 +31,8 @@ _STEP = 0.025
 _SCORES = np.arange(-340, 281) * _STEP
 _FAILED = np.array([math.erfc(-score / math.sqrt(2)) / 2 for score in _SCORES])
 _LOWEST_RATIO = 1e-12
-# A saving below this share is within the error of the integral.
-_NO_SAVING = 1e-9
+# A share of the cost rate below this is nothing to plan for.
+_NO_SAVING = 1e-6
 _NEGLIGIBLE_SAVING = 0.01
 _SERIES_PER_BLOCK = 256
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3.0), increasing=True))
@@ -224,8 +224,10 @@ def _curve(lives: _Lives, ratio: float) -> dict[str, Any]:
     """From well before the best age to the life of nearly all parts, the best age included."""
     best, rates = _best(lives, ratio), lives.cost_rates(ratio)
     lowest = np.fmin(best["probability"], ratio * 1e-2)[:, None] * 1e-3
-    highest = np.fmax(best["probability"], 0.999)[:, None]
-    shown = (lowest <= _FAILED) & (highest >= _FAILED) & np.isfinite(rates)
+    youngest = np.fmin(best["age"], lives.ages[:, np.searchsorted(_SCORES, -2.0)])[:, None] / 4
+    highest = np.fmax(1 - (1 - best["probability"]) / 10, 0.999)[:, None]
+    shown = ((lowest <= _FAILED) | (lives.ages >= youngest)) & (highest >= _FAILED)
+    shown &= np.isfinite(rates)
     shown[:, 1::2] = False
     # A series without a curve keeps one row, for its message.
     marked = np.isfinite(best["age"]) | ~shown.any(axis=1)

@@ -182,3 +182,9 @@ def test_the_command_with_a_saved_fit(tmp_path):
     refused = run("predict", saved, "--at-crack", 1.5)
     assert refused.exit_code == 2
     assert "critical size 1.5" in refused.stderr
+
+
+def test_a_very_coarse_gauge_never_lifts_a_lower_bound_above_the_estimate():
+    data = simulate_paths(5, paths=20, readings=15, shape=1e4, step=0.3, series=3)
+    table = fk.fit_batch(data, "gamma-process").life(None, 0.01, 0.9, crack=2, resamples=39)
+    assert (table.lower <= table.estimate).all()

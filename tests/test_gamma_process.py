@@ -201,3 +201,9 @@ def test_rough_series_never_fail_and_larger_models_never_fit_worse():
     assert not (loglik.max(axis=1) > loglik[UNIT] + 1e-7).any()
     for series in loglik[UNIT].dropna().index[:5]:
         assert fk.fit(parts[series], UNIT).loglik == loglik[UNIT][series]
+
+
+def test_known_parameters_need_no_more_than_an_initial_crack():
+    fit = fk.fit(paths(cycles=[0], crack=[0.9]), "gamma-process:c=81.6227e-6,beta=17.392,b=1")
+    assert "specimen A7 has one reading" in fit.message
+    assert fit.life(crack=1.6, confidence=0.9).lower == pytest.approx(153220, abs=5)

@@ -48,7 +48,8 @@ LOWEST_POWER, HIGHEST_POWER = 0.02, 20.0
 _HIGHEST_SPREAD = 100.0
 # The rate per mean rise is about the shape of a rise; this one means a scatter of 0.01 %.
 HIGHEST_LOG_RATE = math.log(1e8)
-LOG_RANGE = 700.0
+#: Beyond this ln c, the variance of c is too small or too large for a float.
+LOG_RANGE = 340.0
 # The climbs of a search: from a given start; without a unit effect; from there with one; from
 # smooth paths that differ, a second peak where paths have few readings; from the best of them.
 _WARM, _PLAIN, _MIXED, _SMOOTH, _BEST = range(5)
@@ -117,7 +118,7 @@ def _gather(
             latest = max(latest, cycles[i])
             total += crack[i] - crack[i - 1]
             rises += crack[i] > crack[i - 1]
-    size = total / rises if rises else unseen
+    size, latest = total / rises if rises else 1.0, latest if latest > 0.0 else 1.0
     count, since, before, unchanged = 0, 0.0, 0.0, False
     for i in range(len(cycles)):
         now = math.log(cycles[i] / latest) if cycles[i] > 0.0 else LOG_ZERO

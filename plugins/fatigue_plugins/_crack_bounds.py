@@ -144,10 +144,12 @@ def add_bounds(
             getattr(answers, side)[0, questions] = value(bound, questions)
 
     known = ~np.isnan(answers.estimate)
-    for side in confidence.levels:
+    for side, level in confidence.levels.items():
         bound = getattr(answers, side)
-        # Without an error, as for a held parameter, rounding must not move the bound.
+        # Neither rounding nor a bias, as from a very coarse gauge, may carry a bound past the
+        # estimate: the simulation is least to be trusted just there.
         same = np.isclose(bound, answers.estimate, rtol=1e-12, atol=0)
+        same |= np.sign(bound - answers.estimate) == np.sign(level - 0.5)
         bound[:] = np.where(same | ~known, answers.estimate, bound)
         answers.remark(known & np.isnan(bound), "this method gives no bound here")
         if "remaining_life" in answers.extras:
