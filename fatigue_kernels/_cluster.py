@@ -6,6 +6,7 @@ import contextlib
 import logging
 import math
 import os
+import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import getitem
@@ -108,14 +109,14 @@ class ClusterData:
 
     def close(self) -> None:
         """Free the workers' memory, and stop the cluster if it was started here."""
-        self._shares = []
-        self._stack.close()
+        self.__exit__(None, None, None)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, *error: Any) -> None:
+        self._shares = []
+        self._stack.__exit__(*error)
 
     def _submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
         return self._client.submit(tasks.guarded, task, *arguments, pure=False)
@@ -214,7 +215,7 @@ def _connect(stack: contextlib.ExitStack, scheduler: str, workers: int) -> Any:
             "a cluster needs Dask; install it with: pip install 'fatigue-kernels[dask]'"
         ) from None
     if scheduler == "local":
-        with dask.config.set(_LOCAL_SETTINGS):
+        with dask.config.set(_LOCAL_SETTINGS), _deaf_children():
             cluster = LocalCluster(
                 host="127.0.0.1",
                 n_workers=workers,
@@ -225,6 +226,7 @@ def _connect(stack: contextlib.ExitStack, scheduler: str, workers: int) -> Any:
                 silence_logs=logging.CRITICAL,
             )
         stack.enter_context(cluster)
+        stack.push(lambda error, *_: cluster.sync(_stop_workers, cluster) if error else None)
         return stack.enter_context(contextlib.closing(Client(cluster, set_as_default=False)))
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -234,6 +236,30 @@ def _connect(stack: contextlib.ExitStack, scheduler: str, workers: int) -> Any:
             "give local, or an address such as tcp://host:8786"
         ) from None
     return stack.enter_context(contextlib.closing(client))
+
+
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the workers too, and each would print a traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # which would otherwise lift the mask as it starts
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+async def _stop_workers(cluster: Any) -> None:
+    """Without waiting for the tasks that they are running."""
+    import asyncio
+
+    closing = (nanny.close(timeout=0.5) for nanny in cluster.workers.values())
+    await asyncio.gather(*closing, return_exceptions=True)
 
 
 def _concatenate(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
