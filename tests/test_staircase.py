@@ -84,6 +84,14 @@ def test_degenerate_data_get_a_true_status(stress, failed, status, words):
         assert fit.strength(None, 0.1, 0.95, resamples=199).lower < 2
 
 
+def test_a_held_scatter_far_from_the_steps_gets_a_true_status():
+    apart = fk.fit(outcomes([100, 200], [0, 1]), "staircase:scatter=1")
+    assert apart.status == "boundary" and "placeholder" not in apart.message
+    assert fk.fit(outcomes([100, 100, 100], [0, 1, 1]), "staircase:scatter=5").params[
+        "median"
+    ] == pytest.approx(100 - 5 * stats.norm.ppf(2 / 3))
+
+
 def test_profile_bounds_lose_the_stated_likelihood_and_agree():
     data = pd.read_csv(EXAMPLE)
     fit = fk.fit(data, "staircase")

@@ -18,6 +18,7 @@ NONE_FAILED = codes.FIRST_OWN + 1
 NOT_RISING = codes.FIRST_OWN + 2
 SEPARATED = codes.FIRST_OWN + 3
 ONE_MIXED_LEVEL = codes.FIRST_OWN + 4
+NO_CHANCE = codes.FIRST_OWN + 5
 
 LOAD, FAILED, PASSED = range(3)
 ORIGIN, PROBIT, RATE = range(3)
@@ -122,6 +123,8 @@ def _fit_series(
         write_covariance(solver, covariance)
     if code == codes.OK and free_rate and solver.theta[1] * farthest < 1e-6:
         code = NOT_RISING
+    elif code == codes.OK and free_probit and solver.value > -1e-6:
+        code = SEPARATED  # by a gap much wider than the held scatter
     elif code == codes.OK and not solver.converged:
-        code = SEPARATED if solver.value > -1e-9 else codes.NOT_CONVERGED
+        code = NO_CHANCE if solver.value < -1e5 and not free_rate else codes.NOT_CONVERGED
     return code, solver.value

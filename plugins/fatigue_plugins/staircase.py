@@ -50,13 +50,15 @@ _OUTCOMES = {
     ),
     probit.SEPARATED: (
         Status.BOUNDARY,
-        "all failures lie above all runouts, and the median may be anywhere between them: "
-        + _UNMEASURED,
+        "all failures lie above all runouts, and the median may be anywhere between them",
     ),
     probit.ONE_MIXED_LEVEL: (
         Status.BOUNDARY,
-        "failures and runouts overlap on one level only, so the best fit is a step there: "
-        + _UNMEASURED,
+        "failures and runouts overlap on one level only, so the best fit is a step there",
+    ),
+    probit.NO_CHANCE: (
+        Status.UNFIT,
+        "the held scatter is far too small for these outcomes; check its unit",
     ),
 }
 # A median this many times beyond the tested stresses is no estimate.
@@ -110,6 +112,8 @@ class Staircase(Model):
             _apply_formula(levels, given, code, found)
         else:
             found.mark_codes(code, _OUTCOMES)
+            stepped = (found.status == Status.BOUNDARY) & np.isnan(held[:, 1])
+            found.mark(stepped, Status.BOUNDARY, _UNMEASURED)
             origin, height, rate = lines.T
             found.params[:, 0], found.params[:, 1] = origin - height / rate, 1 / rate
             jacobian = np.zeros_like(covariance)
@@ -261,7 +265,7 @@ class Staircase(Model):
                     shift = np.maximum(median + z * scatter + critical * error, 0.0)
                 bound = np.where(of_scatter, scatter * np.exp(critical * ss**0.5 / scatter), shift)
             getattr(answers, side)[:] = np.where(on_edge[:, None], np.nan, bound)
-        answers.remark(on_edge, "without a measured scatter there is no wald bound")
+        answers.remark(on_edge, "a fit on an edge has no wald bound")
 
 
 def _held_lines(held: Floats, scale: Scale) -> Floats:
