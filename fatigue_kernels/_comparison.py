@@ -176,7 +176,9 @@ def _limit_basis(model: Model, confidence: Confidence | None) -> dict[str, str |
         return {"fatigue_limit_basis": None, "interval": None}
     interval = None
     if confidence:
-        offered = confidence.interval in model.intervals and model.likelihood
+        # Without a likelihood the default hook answers any request by its bootstrap.
+        own = model.likelihood or model._defines("predict")
+        offered = own and confidence.interval in model.intervals
         interval = confidence.interval if offered else model.intervals[0]
     strength = "median strength at 1e7 cycles" if model.data == "s-n" else "median strength"
     return {"fatigue_limit_basis": model.limit_parameter or strength, "interval": interval}
@@ -186,9 +188,11 @@ def _table(
     dataset: Dataset, entries: Sequence[_Entry], confidence: Confidence | None
 ) -> pd.DataFrame:
     counts, parts = count_columns(dataset), []
+    # A crack path is observed through its increments.
+    observations = dataset.batch.sizes - (counts["n"] if dataset.has_cracks else 0)
     for entry, rank in zip(entries, _ranks(entries), strict=True):
         model, estimates, free = entry.model, entry.estimates, entry.free
-        spare = counts["n"] - free - 1
+        spare = observations - free - 1
         columns = {
             **outcome_columns(model.spec, estimates.status, estimates.message),
             "loglik": estimates.loglik,

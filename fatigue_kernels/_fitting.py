@@ -22,8 +22,14 @@ def fit_dataset(model: Model, dataset: Dataset, progress: Progress | None = None
         estimates = Estimates.empty(len(batch), len(model.parameters))
         for series, problem in dataset.problems.items():
             estimates.mark(series, Status.UNFIT, problem)
-        sound = np.flatnonzero(estimates.usable)
-        estimates.put(sound, batch, fit_series(model, batch.take(sound), progress=progress))
+        usable = estimates.usable
+
+        def work(chunk: slice) -> None:  # chunk by chunk, so that the batch is never copied whole
+            sound = chunk.start + np.flatnonzero(usable[chunk])
+            if len(sound):
+                estimates.put(sound, batch, fit_series(model, batch.take(sound)))
+
+        for_chunks(batch.offsets, work, progress)
     estimates.loglik[estimates.loglik == -np.inf] = np.nan
     return estimates
 

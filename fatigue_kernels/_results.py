@@ -197,10 +197,11 @@ class Fit(_Fitted):
         confidence: float | None = None,
         *,
         crack: ArrayLike | None = None,
+        given: Mapping[str, float] | None = None,
         **options: Unpack[BoundOptions],
     ) -> Prediction:
         """The life by which the share ``probability`` has failed. For options see ``predict``."""
-        at = {"stress": stress, "crack": crack, "probability": probability}
+        at = {"stress": stress, "crack": crack, "probability": probability, "given": given}
         return self._ask("life", at, confidence, options)
 
     def strength(
@@ -221,10 +222,11 @@ class Fit(_Fitted):
         confidence: float | None = None,
         *,
         crack: ArrayLike | None = None,
+        given: Mapping[str, float] | None = None,
         **options: Unpack[BoundOptions],
     ) -> Prediction:
         """The probability of failure by ``cycles``. Its cautious bound is ``bound="upper"``."""
-        at = {"stress": stress, "crack": crack, "cycles": cycles}
+        at = {"stress": stress, "crack": crack, "cycles": cycles, "given": given}
         return self._ask("probability", at, confidence, options)
 
     def _ask(
