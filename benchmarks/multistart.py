@@ -133,7 +133,7 @@ class RandomFatigueLimit(Rival):
         return FREE, (-3, 5), sigma, (self.lowest - 12, 5), (np.log(1e-5), np.log(3))
 
     def is_spike(self, point):
-        return point[4] > np.log(2.99) and point[2] < np.log(0.1 * self.scatter)
+        return point[4] >= 0 and point[2] < np.log(0.1 * self.scatter)
 
 
 class Knee(Rival):
@@ -264,7 +264,7 @@ def study(model, welds, seed, starts):
             best, place = best_regular(
                 rival, ours, np.random.default_rng([seed, fit.series]), starts
             )
-        reached += best > ours - MARGIN
+        reached += best >= ours - MARGIN
         if best > ours + MARGIN:
             missed += 1
             print(f"  series {fit.series}: {fit.status} {ours:.4f}, SciPy {best:.4f} at", place)

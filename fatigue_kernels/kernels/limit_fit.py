@@ -18,36 +18,36 @@ from fatigue_kernels.kernels.limit_likelihood import (
     LIMIT,
     SIGMA,
     WIDTH,
-    Frame,
     Setup,
     X,
     Y,
+    is_spike,
     limit_loglik,
-    place,
     report,
     sigma_gamma_of,
     width_of,
 )
-from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
+from fatigue_kernels.kernels.limit_starts import FLOOR, OFF_EDGE, guess, move_to_edge, resume
+from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, write_covariance
 
 # These follow the curve's own codes, with which they are mixed.
 FIXED_LIMIT, ONLY_LIMIT_SCATTERS, WIDEST_LIMIT, NO_LIMIT, NOT_FALLING = range(
     codes.FIRST_OWN + 8, codes.FIRST_OWN + 13
 )
 
-#: The largest σγ. Beyond it the limit is either nil or out of reach, and spikes begin.
-WIDEST = 3.0
-_LOWEST_LIMIT = 1e-4
-_FASTEST_FALL = 20.0
-# A scatter that ends on this share of the residual scatter is taken to its edge at 0.
-_FLOOR = 3e-3
-# At the widest limit, a σ below this share of the residual scatter has collapsed: a spike.
+# The share of the straight line's scatter below which σ has collapsed, if the limit is wide.
 _COLLAPSED = 0.1
 # The limit, in units of the lowest stress with a failure (NaN: that of the fit with a fixed
-# limit), and the share of the variance that it causes.
-_STARTS = np.array([(np.nan, 0.4), (0.6, 0.95), (0.95, 0.7), (0.15, 0.8), (0.5, 0.3), (0.02, 0.3)])
-# With this many failures, the first starts find all that the others do.
-_MANY_FAILURES, _FIRST_STARTS = 50, 2
+# limit), and the share of the variance that it causes. A share of 1 scouts the edge σ = 0, which
+# needs no integral. Low limits lead to wide ones, which fit a skew in the lives.
+_STARTS = np.array(
+    [(np.nan, 0.4), (0.1, 1.0), (0.6, 1.0), (0.95, 0.95), (0.3, 0.3), (0.03, 0.7), (0.03, 0.3)]
+)
+_LAST_SCOUT = 2
+# A scout that ends further than this below the best so far is not followed up.
+_PROMISING = 0.3
+# With this many failures and so small an error of μγ, the further starts find nothing new.
+_MANY_FAILURES, _SETTLED = 24, 0.2
 
 
 @kernel
@@ -112,16 +112,29 @@ def _fit_series(
     frame = laws[0], laws[1], free[0], free[1], free[2], x_centre, y_centre
     likely = min(max(fixed_limit * math.exp(-lowest), 0.3), 0.98) if fixed_limit >= 0.0 else 0.7
     code, best = codes.NOT_CONVERGED, -math.inf
-    starts = len(_STARTS) if failures < _MANY_FAILURES else _FIRST_STARTS
-    for attempt in range(0 if math.isnan(start[0]) else -1, starts):
+    # A held scatter is the user's choice, and no collapse.
+    spiky = math.isnan(held[SIGMA]) and math.isnan(held[WIDTH])
+    collapsed = _COLLAPSED * guess(solver, rows, frame, held, lowest, 1e-4, 0.0) if spiky else 0.0
+    setup = frame, sums, solver, collapsed
+    warm, last = not math.isnan(start[0]), len(_STARTS)
+    for attempt in range(-1 if warm else 0, len(_STARTS)):
         limit, share = _STARTS[max(attempt, 0), 0], _STARTS[max(attempt, 0), 1]
+        if attempt > last or (attempt == 0 and last < len(_STARTS)):
+            continue
         limit = likely if math.isnan(limit) else limit
-        scatter = _guess(solver, rows, frame, held, lowest, limit, share)
+        scatter = guess(solver, rows, frame, held, lowest, limit, share)
         if scatter < NO_SCATTER and math.isnan(held[SIGMA]):
             return codes.NO_SCATTER, math.nan
-        if attempt < 0 and start[WIDTH] > 0.0:
-            _resume(solver, frame, held, start, scatter)
-        ended = _climb(solver, rows, (frame, sums, solver), pin[2], scatter)
+        if held[SIGMA] == 0.0:
+            if not move_to_edge(solver, rows, frame, scatter):
+                code = code if _is_result(code) else codes.IMPOSSIBLE
+                continue
+        elif share == 1.0:
+            if held[SIGMA] > 0.0 or not _scout(solver, rows, setup, pin[2], scatter, best):
+                continue
+        elif attempt < 0 and start[WIDTH] > 0.0:
+            resume(solver, frame, held, start, scatter)
+        ended = _climb(solver, rows, setup, pin[2])
         # A later start must be better, not the same maximum with other rounding.
         if _is_result(ended) and solver.value > best + 1e-7:
             code, best = ended, solver.value
@@ -129,8 +142,14 @@ def _fit_series(
             write_covariance(solver, out[1])
         elif not _is_result(code):
             code = max(code, ended)
-        if attempt < 0 and (_is_result(ended) or ended == NO_LIMIT):
-            break
+        if attempt <= 0:
+            settled = _is_result(ended) and out[1][LIMIT, LIMIT] < _SETTLED**2
+            if settled and failures >= _MANY_FAILURES:
+                last = attempt if attempt < 0 else _LAST_SCOUT
+            elif attempt < 0 and (_is_result(ended) or ended == NO_LIMIT):
+                last = _LAST_SCOUT
+    if code == codes.IMPOSSIBLE:
+        return code, -math.inf
     return code, best - failures * y_centre if _is_result(code) else math.nan
 
 
@@ -159,72 +178,21 @@ def _write_rows(
 
 
 @helper
-def _guess(
-    solver: Solver,
-    rows: Floats,
-    frame: Frame,
-    held: Floats,
-    lowest: float,
-    limit: float,
-    share: float,
-) -> float:
-    """Start at the least-squares curve over that limit, set the limits, and return its scatter."""
-    x_centre, y_centre = frame[5], frame[6]
-    mu = lowest + math.log(limit) if math.isnan(held[LIMIT]) else held[LIMIT]
-    gamma = math.exp(min(mu, lowest - 0.02) - x_centre)
-    count = su = suu = suy = syy = leverage = 0.0
-    for i in range(1, len(rows)):
-        if rows[i, FAILED]:
-            excess = math.exp(rows[i, X]) - gamma
-            u = math.log(excess)
-            count += 1.0
-            su += u
-            suu += u * u
-            suy += u * rows[i, Y]
-            syy += rows[i, Y] ** 2
-            leverage += (gamma / excess) ** 2
-    mean, suu = su / count + x_centre, suu - su * su / count
-    slope = held[1]
-    if math.isnan(slope):
-        slope = suy / suu
-        if not math.isnan(held[0]):
-            slope = (suy + count * mean * (y_centre - held[0])) / (suu + count * mean * mean)
-        slope = slope if slope < -0.01 else -0.5
-    beta0 = y_centre - slope * mean if math.isnan(held[0]) else held[0]
-    variance = (syy - 2.0 * slope * suy + slope * slope * suu) / count
-    scatter = math.sqrt(max(variance, 0.0) + (beta0 + slope * mean - y_centre) ** 2)
-
-    reset(solver, 5)
-    place(solver, frame, beta0, slope, mu)
-    theta, lower, upper = solver.theta, solver.lower, solver.upper
-    spread = min(-scatter / (slope * math.sqrt(leverage / count)), 2.0)
-    theta[SIGMA] = scatter * math.sqrt(1.0 - share)
-    theta[WIDTH] = width_of(max(spread * math.sqrt(share), mu - lowest))
-    solver.reach = 0.3 * max(scatter, 1.0)
-    lower[LIMIT], upper[FALL] = _LOWEST_LIMIT * math.exp(lowest - x_centre), _FASTEST_FALL
-    lower[SIGMA] = _FLOOR * scatter
-    lower[WIDTH], upper[WIDTH] = width_of(_FLOOR * min(spread, 0.1)), width_of(WIDEST)
-    wanted = theta[0], theta[1], held[SIGMA], theta[LIMIT], width_of(held[WIDTH])
-    for i in range(5):
-        if not math.isnan(held[i]):
-            hold(solver, i, wanted[i])
-    return scatter
+def _scout(
+    solver: Solver, rows: Floats, setup: Setup, pin: float, scatter: float, best: float
+) -> bool:
+    """Climb along the edge σ = 0. If that leads high, set a start just off it."""
+    if not move_to_edge(solver, rows, setup[0], scatter):
+        return False
+    if not (_is_result(_climb(solver, rows, setup, pin)) and solver.value > best - _PROMISING):
+        return False
+    solver.lower[SIGMA], solver.upper[SIGMA] = FLOOR * scatter, math.inf
+    solver.theta[SIGMA] = OFF_EDGE * scatter
+    return bool(abs(solver.value - best) > 1e-6)
 
 
 @helper
-def _resume(solver: Solver, frame: Frame, held: Floats, start: Floats, scatter: float) -> None:
-    """Start at an earlier fit. If its curve is held elsewhere, keep the guessed curve."""
-    if (frame[2] or held[0] == start[0]) and (frame[3] or held[1] == start[1]):
-        mu = start[LIMIT] if frame[4] else held[LIMIT]
-        if abs(mu - start[LIMIT]) < start[WIDTH] and mu - frame[5] > -20.0:
-            place(solver, frame, start[0], start[1], mu)
-            solver.theta[WIDTH] = width_of(start[WIDTH])
-            # The likelihood is level at σ = 0, so a climb from there could not leave it.
-            solver.theta[SIGMA] = max(start[SIGMA], 0.15 * scatter)
-
-
-@helper
-def _climb(solver: Solver, rows: Floats, setup: Setup, pin: float, scatter: float) -> int:
+def _climb(solver: Solver, rows: Floats, setup: Setup, pin: float) -> int:
     """Climb from ``solver.theta`` and tell what kind of place that reaches."""
     theta, lower, upper = solver.theta, solver.lower, solver.upper
     code = codes.OK
@@ -249,14 +217,12 @@ def _climb(solver: Solver, rows: Floats, setup: Setup, pin: float, scatter: floa
         return NOT_FALLING
     if _rests(solver, LIMIT, lower):
         return NO_LIMIT
-    widest = _rests(solver, WIDTH, upper)
-    collapsed = theta[SIGMA] < _COLLAPSED * scatter and theta[WIDTH] >= width_of(1.0)
     # A pinned fit only measures how high the likelihood gets; ignoring spikes would narrow bounds.
-    if collapsed and (not solver.converged or (widest and math.isnan(pin))):
+    if is_spike(theta, setup[3]) and (math.isnan(pin) or not solver.converged):
         return codes.SPIKE
     if not solver.converged:
         return codes.NOT_CONVERGED
-    return WIDEST_LIMIT if widest else code
+    return WIDEST_LIMIT if _rests(solver, WIDTH, upper) else code
 
 
 @helper

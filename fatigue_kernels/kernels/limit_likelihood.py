@@ -23,8 +23,11 @@ Frame = tuple[int, int, bool, bool, bool, float, float]
 # above, which straightens the ridge on which a lower limit makes up for a wider one.
 _NARROW, _FOLDS = 0.02, 4.0
 
-#: The frame; room for one specimen's sums; and the solver, whose best value a trial must beat.
-Setup = tuple[Frame, Floats, Solver]
+# A climb that is on a spike after this many evaluations is given up.
+_PATIENCE = 25
+
+#: The frame; room for one specimen's sums; the solver; and the σ that counts as collapsed.
+Setup = tuple[Frame, Floats, Solver, float]
 
 
 @helper
@@ -86,10 +89,18 @@ def report(solver: Solver, frame: Frame, params: Floats) -> None:
 
 
 @helper
+def is_spike(theta: Floats, collapsed: float) -> bool:
+    """From σγ = 1 on, limits crowd at 0, and σ can collapse onto the shortest lives."""
+    return bool(theta[SIGMA] < collapsed and sigma_gamma_of(theta[WIDTH]) >= 1.0)
+
+
+@helper
 def limit_loglik(
     theta: Floats, rows: Floats, setup: Setup, gradient: Floats, hessian: Floats
 ) -> float:
-    frame, sums, solver = setup
+    frame, sums, solver, collapsed = setup
+    if solver.evaluations > _PATIENCE and is_spike(solver.theta, collapsed):
+        return -math.inf
     sigma_gamma = sigma_gamma_of(theta[WIDTH])
     log_excess, flatness, mu = unfold(theta, frame)
     if not (math.isfinite(log_excess) and flatness > 0.0):

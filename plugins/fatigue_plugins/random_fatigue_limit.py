@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fatigue_kernels.kernels import codes, curve, limit_fit, limit_law
+from fatigue_kernels.kernels import codes, curve, limit_fit, limit_law, limit_starts
 from fatigue_kernels.plugin import (
     Batch,
     Confidence,
@@ -26,6 +26,12 @@ from fatigue_plugins._laws import DISTRIBUTION, LAWS, standard_quantile
 # No limit is reported as one this far below the lowest ln stress, which changes no life.
 _FAR_BELOW = 25.0
 _FLATTEST = -1e-3
+# From this σγ on, the 90 % limit is over twice the 10 % limit.
+_WIDE = 0.3
+_SKEW = (
+    "the fatigue limit scatters more than a material's does: it mainly fits a skew in the lives, "
+    "so do not design with it"
+)
 _FIXED = "sigma_gamma is 0: the data show no scatter in the fatigue limit"
 _OUTCOMES = {
     limit_fit.FIXED_LIMIT: (Status.BOUNDARY, f"{_FIXED}, so the curve has one fixed limit"),
@@ -36,7 +42,7 @@ _OUTCOMES = {
     ),
     limit_fit.WIDEST_LIMIT: (
         Status.BOUNDARY,
-        f"sigma_gamma rests on its cap of {limit_fit.WIDEST:g}: a share of the specimens lasts "
+        f"sigma_gamma rests on its cap of {limit_starts.WIDEST:g}: a share of the specimens lasts "
         "far longer at every stress; the curve is usable, the fatigue limit is not",
     ),
     limit_fit.NO_LIMIT: (
@@ -102,6 +108,9 @@ class RandomFatigueLimit(Model):
             found.put(np.flatnonzero(on_edge), batch, edge.take(np.flatnonzero(on_edge), batch))
             code[on_edge] = edge_code[on_edge]
         found.mark_codes(code, _OUTCOMES)
+        wide = found.usable & (found.params[:, 4] > _WIDE) & np.isnan(held[:, 4])
+        if wide.any():
+            found.mark(wide & (code != limit_fit.WIDEST_LIMIT), Status.OK, _SKEW)
         return found
 
     def compare(
