@@ -8,6 +8,7 @@ from support import ROOT, assert_maximum, dataset, run, run_table, specimens
 
 import fatigue_kernels as fk
 from fatigue_kernels.plugin import Batch
+from fatigue_kernels.testing import check_model
 from fatigue_plugins._ladder import first_rung, repeat_levels
 
 EXAMPLE = ROOT / "examples" / "simulated_staircase.csv"
@@ -149,6 +150,12 @@ def test_simulated_parameters_are_recovered_with_their_errors():
     for name, truth in {"median": 300, "scatter": 10}.items():
         assert abs(table[name].mean() - truth) < 0.3 * table[name].std()
         assert table[f"{name}_se"].mean() == pytest.approx(table[name].std(), rel=0.12)
+
+
+@pytest.mark.parametrize("method", ["maximum-likelihood", "dixon-mood"])
+def test_both_methods_conform_on_a_ladder(method):
+    outcomes = check_model(f"staircase:method={method}", ladders(1, 200, 1))
+    assert outcomes["simulated parameters are recovered"] == "passed"
 
 
 def test_the_default_bound_holds():

@@ -25,7 +25,7 @@ from fatigue_kernels.plugin import (
     Unfit,
     Values,
 )
-from fatigue_plugins._ladder import dixon_mood
+from fatigue_plugins._ladder import dixon_mood, repeat_levels
 from fatigue_plugins._laws import standard_cdf, standard_quantile
 from fatigue_plugins._pass_fail import Scale, count_levels, fit_lines
 from fatigue_plugins._probit_bounds import RatioTests
@@ -151,6 +151,23 @@ class Staircase(Model):
             Status.OK,
             "some runouts were stopped before other specimens failed, yet count as passes",
         )
+
+    def simulate(
+        self, batch: Batch, estimates: Estimates, random: np.random.Generator, count: int
+    ) -> Batch:
+        """Repeats that go up and down if the test did. Their lives only mark the outcome."""
+        levels, scale = count_levels(batch, self._logarithmic)
+        repeats = repeat_levels(levels, _held_lines(estimates.params, scale)[0], random, count)
+        tally = np.stack([repeats.columns["failed"], repeats.columns["passed"]], axis=1)
+        cell = np.repeat(np.arange(tally.size), tally.ravel().astype(np.int64))
+        runout = cell % 2 == 1
+        columns = {
+            # A ladder with normal scatter can, however rarely, step below zero.
+            "stress": np.maximum(scale.stress(repeats.columns["load"][cell // 2]), 1e-300),
+            "cycles": batch.cycles.max() * np.where(runout, 1.0, 0.5),
+            "runout": runout,
+        }
+        return Batch(np.arange(count + 1) * len(batch.stress), columns)
 
     def derived(self, p: Values) -> Mapping[str, Floats]:
         low, high = (self._strength(p, np.array(share)) for share in (0.1, 0.9))
