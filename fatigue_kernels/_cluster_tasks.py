@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fatigue_kernels._comparison import _kind_of, compare
+from fatigue_kernels._comparison import compare, kind_of
 from fatigue_kernels._dataset import make_dataset
 from fatigue_kernels._errors import InputError, log
 from fatigue_kernels._parallel import using_threads
@@ -90,7 +90,7 @@ def kind_of_share(share: pd.DataFrame | None, by: Sequence[str], cracks: bool) -
         return None
     with using_threads(1), _notes():
         dataset = make_dataset(share, by, cracks)
-    return _kind_of(dataset) if cracks or len(dataset.problems) < len(dataset.batch) else None
+    return kind_of(dataset) if cracks or len(dataset.problems) < len(dataset.batch) else None
 
 
 def analyse(

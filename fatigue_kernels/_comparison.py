@@ -65,7 +65,7 @@ def compare(
         raise InputError("models of crack growth and models of life cannot be compared")
     with using_threads(threads):
         dataset = make_dataset(frame, by, kinds.pop())
-        chosen = chosen or default_models(_kind_of(dataset)) or default_models("s-n")
+        chosen = chosen or default_models(kind_of(dataset)) or default_models("s-n")
         known = dict.fromkeys(name for model in chosen for name in model.intervals)
         if interval not in (*known, "profile"):
             raise InputError(f"unknown interval {interval!r}; choose from {', '.join(known)}")
@@ -82,7 +82,7 @@ def _share_of(progress: Progress | None, place: int, count: int) -> Progress | N
     return lambda done, total: progress(place * total + done, count * total)
 
 
-def _kind_of(dataset: Dataset) -> str:
+def kind_of(dataset: Dataset) -> str:
     if dataset.has_cracks:
         return "cracks"
     stress, offsets = dataset.batch.stress, dataset.batch.offsets

@@ -70,6 +70,11 @@ def test_an_absent_fatigue_limit_has_its_reason():
     assert row.status == "ok" and "does not reach this life" in row.message
 
 
+def test_an_interval_that_is_known_to_fall_short_says_so():
+    table = fk.compare(dataset("nickel"), ["shen-linear", "shen-linear:likelihood=life"])
+    assert table.message.str.contains("less often than stated").tolist() == [False, True]
+
+
 def test_verdict_names_the_model_and_the_effect_on_the_limit():
     text = fk.verdict(fk.compare(dataset("nickel"), NESTED))
     assert "support pascual-meeker" in text and "from 32.95 (nelson) to 75.71" in text

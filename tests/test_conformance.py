@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import test_shen
+import test_staircase
 from support import specimens
 from test_plugins import WithCdf
 
@@ -29,7 +31,12 @@ def complete_line():
 @pytest.mark.parametrize("spec", [*BUILT_IN, *VARIANTS])
 def test_built_in_models_conform(spec):
     needs_complete = any(name in spec for name in ("least-squares", "castillo", "interval"))
-    outcomes = check_model(spec, complete_line() if needs_complete else None)
+    own_data = {
+        # The default lies next to this model's ridge, and is no ladder.
+        "shen-bilinear:likelihood=life": test_shen.simulate(1, "life", 300),
+        "staircase:method=dixon-mood": test_staircase.ladders(1, 200, 1),
+    }
+    outcomes = check_model(spec, own_data.get(spec, complete_line() if needs_complete else None))
     assert list(outcomes.values()).count("passed") >= 4
 
 

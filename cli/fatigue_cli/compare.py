@@ -44,6 +44,8 @@ def compare(
     protect_input(source.data, output.path, plot)
     keywords: dict[str, Any] = {name: value for name, value in bounds.items() if value is not None}
     if bounds["interval"] == "none":
+        if len(keywords) > 1:
+            raise click.UsageError("--interval none takes no --confidence, --seed or --resamples")
         keywords = {"confidence": None}
     reads_for = _most_demanding(models)
     if source.on_cluster:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fatigue_kernels._comparison import _kind_of
+from fatigue_kernels._comparison import kind_of
 from fatigue_kernels._dataset import Dataset, holds_cracks, make_dataset
 from fatigue_kernels._errors import InputError
 from fatigue_kernels._model import Model
@@ -63,7 +63,7 @@ def make_request(
     if len(kinds) > 1:
         raise InputError(f"a report's models must take one kind of data, not {sorted(kinds)}")
     dataset = make_dataset(frame, by, kinds == {"cracks"} if kinds else holds_cracks(frame))
-    kind = kinds.pop() if kinds else _kind_of(dataset)
+    kind = kinds.pop() if kinds else kind_of(dataset)
     # Every S-N model on every series of a database would take minutes.
     chosen = chosen or ([get_model("astm")] if by and kind == "s-n" else default_models(kind))
     if not chosen:

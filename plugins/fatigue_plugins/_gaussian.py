@@ -16,7 +16,7 @@ from fatigue_kernels.plugin import (
     answer_from_curve,
 )
 from fatigue_plugins._laws import standard_quantile
-from fatigue_plugins._line_bounds import _noncentral_t
+from fatigue_plugins._line_bounds import noncentral_t
 from fatigue_plugins._one_level import OneLevel
 
 
@@ -57,7 +57,7 @@ class Gaussian(OneLevel):
             if known:
                 factor = (shift + ndtri(level)) / np.sqrt(n)
             else:
-                factor = _noncentral_t(n - 1, shift, level) / np.sqrt(n - 1)
+                factor = noncentral_t(n - 1, shift, level) / np.sqrt(n - 1)
             return np.asarray(mu[series] - sigma[series] * factor)
 
         def curve(series: Ints, stress: Floats, probability: Floats, level: float) -> Floats:

@@ -29,7 +29,7 @@ class CompleteLines:
         if self._known:
             factor = shift + ndtri(level)
         else:
-            factor = _noncentral_t(self._spare[series], shift, level)
+            factor = noncentral_t(self._spare[series], shift, level)
         return np.asarray(median - self._s[series] * root * factor)
 
     def band(self, confidence: Confidence, series: Ints, stress: Floats, level: float) -> Floats:
@@ -60,7 +60,7 @@ class CompleteLines:
         return answers
 
 
-def _noncentral_t(spare: Floats, shift: Floats, level: float) -> Floats:
+def noncentral_t(spare: Floats, shift: Floats, level: float) -> Floats:
     from scipy.special import chdtri, nctdtrit
 
     quantile = nctdtrit(spare, shift, level)

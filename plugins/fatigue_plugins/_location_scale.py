@@ -88,13 +88,13 @@ class LocationScale(Model):
             named = vars(self.values(batch, estimates))
             p = Values({name: np.repeat(column, batch.sizes) for name, column in named.items()})
             each = self.information(p, batch.stress, batch.runout_limits())
-            estimates.covariance[:] = _invert_free(
+            estimates.covariance[:] = invert_free(
                 np.add.reduceat(each, batch.offsets[:-1]), estimates.covariance
             )
         return estimates
 
 
-def _invert_free(information: Floats, observed: Floats) -> Floats:
+def invert_free(information: Floats, observed: Floats) -> Floats:
     """Invert over the parameters that have an observed variance; the others stay known."""
     scale = np.sqrt(np.nan_to_num(np.diagonal(observed, axis1=1, axis2=2)))
     outer = scale[:, :, None] * scale[:, None, :]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fatigue_kernels.kernels.scatter import NORMAL
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
+    Confidence,
     Estimates,
     Flags,
     Floats,
@@ -52,7 +54,7 @@ _OUTCOMES = {
 _BIASED = "at chosen stresses, regressing stress on life overstates life at low stress"
 _CORRECTED = f"{_BIASED}; the calibrated bound allows for that, the estimate does not"
 _UNCORRECTED = (
-    f"{_BIASED}, so this bound holds far less often than stated; use the calibrated bound, or "
+    f"{_BIASED}, so its bounds hold far less often than stated; use calibrated ones, or "
     "likelihood=life"
 )
 
@@ -100,6 +102,15 @@ class Shen(Model):
         if len(places) == 5:
             found.extras["_bent"] = (code != shen.NO_BEND).astype(np.float64)
         return found
+
+    def compare(
+        self, batch: Batch, estimates: Estimates, confidence: Confidence | None
+    ) -> Mapping[str, Any]:
+        columns: dict[str, Any] = dict(super().compare(batch, estimates, confidence))
+        if confidence and confidence.interval != "calibrated" and self.likelihood != "life":
+            bounded = np.isfinite(columns["fatigue_limit"])
+            columns["message"] = np.where(bounded, _UNCORRECTED, columns["message"])
+        return columns
 
     def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
         answers = super().predict(batch, estimates, query)

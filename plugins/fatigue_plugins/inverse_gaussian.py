@@ -10,7 +10,7 @@ from fatigue_kernels.kernels import inverse_gaussian as law
 from fatigue_kernels.kernels import inverse_gaussian_fit as fitting
 from fatigue_kernels.plugin import Batch, Estimates, Flags, Floats, Model, Parameter, Status, Values
 from fatigue_plugins._laws import RISING
-from fatigue_plugins._location_scale import INFORMATION, _invert_free
+from fatigue_plugins._location_scale import INFORMATION, invert_free
 
 _EDGES = {
     fitting.ONE_FINITE_MEAN: (
@@ -50,7 +50,7 @@ class InverseGaussian(Model):
             p = Values(dict(zip(self.names, found.params[batch.series_of_row].T, strict=True)))
             each = self.information(p, batch.stress, batch.runout_limits())
             total, regular = np.add.reduceat(each, batch.offsets[:-1]), code == 0
-            found.covariance[regular] = _invert_free(total[regular], found.covariance[regular])
+            found.covariance[regular] = invert_free(total[regular], found.covariance[regular])
         return found
 
     def loglik(self, p: Values, stress: Floats, cycles: Floats, runout: Flags) -> Floats:
