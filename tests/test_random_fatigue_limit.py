@@ -145,6 +145,14 @@ def test_integral_matches_adaptive_quadrature(pair, scatters):
 
 
 @pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize("runout", [False, True])
+def test_a_far_outlier_is_explained_by_the_likelier_scatter(pair, runout):
+    params, cycles = (0.0, -0.5, 0.6, -2.3, 0.03), np.exp(3.6 if pair[0] == "weibull" else 6.5)
+    found = get_model(spec(pair)).loglik(values(params), 1.0, cycles, runout)
+    assert found == pytest.approx(by_quadrature(pair, params, 1.0, cycles, runout), abs=1e-7)
+
+
+@pytest.mark.parametrize("pair", PAIRS)
 @pytest.mark.parametrize("tiny", [0.0, 1e-200, 1e-10])
 def test_edges_have_their_closed_forms(pair, tiny):
     model, cycles = get_model(spec(pair)), np.array([1e6, 4e6, 1e7])
@@ -202,7 +210,7 @@ def test_fit_is_a_maximum_with_the_observed_information(pair, held):
 )
 def test_derivatives_away_from_the_maximum(laws, free, theta):
     rows = np.array([[-0.1, 1.0, 1], [-0.1, 0.8, 0], [0.0, 0.9, 0], [0.2, -1.6, 1]])
-    solver = SimpleNamespace(value=-np.inf, evaluations=0)
+    solver = SimpleNamespace(value=-np.inf, evaluations=0, theta=theta)
     setup = (*laws, *free, 0.0, 0.0), np.empty(ROOM), solver, 0.0
 
     def evaluate(point):

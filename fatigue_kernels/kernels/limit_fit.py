@@ -17,6 +17,7 @@ from fatigue_kernels.kernels.limit_likelihood import (
     FALL,
     LIMIT,
     SIGMA,
+    SPIKY,
     WIDTH,
     Setup,
     X,
@@ -25,6 +26,7 @@ from fatigue_kernels.kernels.limit_likelihood import (
     limit_loglik,
     report,
     sigma_gamma_of,
+    unfold,
     width_of,
 )
 from fatigue_kernels.kernels.limit_starts import FLOOR, OFF_EDGE, guess, move_to_edge, resume
@@ -37,6 +39,8 @@ FIXED_LIMIT, ONLY_LIMIT_SCATTERS, WIDEST_LIMIT, NO_LIMIT, NOT_FALLING = range(
 
 # The share of the straight line's scatter below which σ has collapsed, if the limit is wide.
 _COLLAPSED = 0.1
+# A climb that stalls with 1/|β1| above this was on its way to a level curve.
+_LEVEL = 10.0
 # The limit, in units of the lowest stress with a failure (NaN: that of the fit with a fixed
 # limit), and the share of the variance that it causes. A share of 1 scouts the edge σ = 0, which
 # needs no integral. Low limits lead to wide ones, which fit a skew in the lives.
@@ -112,9 +116,9 @@ def _fit_series(
     frame = laws[0], laws[1], free[0], free[1], free[2], x_centre, y_centre
     likely = min(max(fixed_limit * math.exp(-lowest), 0.3), 0.98) if fixed_limit >= 0.0 else 0.7
     code, best = codes.NOT_CONVERGED, -math.inf
-    # A held scatter is the user's choice, and no collapse.
-    spiky = math.isnan(held[SIGMA]) and math.isnan(held[WIDTH])
-    collapsed = _COLLAPSED * guess(solver, rows, frame, held, lowest, 1e-4, 0.0) if spiky else 0.0
+    collapsed = 0.0
+    if math.isnan(held[WIDTH]):
+        collapsed = _COLLAPSED * guess(solver, rows, frame, held, lowest, 1e-4, 0.0)
     setup = frame, sums, solver, collapsed
     warm, last = not math.isnan(start[0]), len(_STARTS)
     for attempt in range(-1 if warm else 0, len(_STARTS)):
@@ -125,6 +129,8 @@ def _fit_series(
         scatter = guess(solver, rows, frame, held, lowest, limit, share)
         if scatter < NO_SCATTER and math.isnan(held[SIGMA]):
             return codes.NO_SCATTER, math.nan
+        if held[SIGMA] < collapsed:
+            solver.upper[WIDTH] = width_of(SPIKY)
         if held[SIGMA] == 0.0:
             if not move_to_edge(solver, rows, frame, scatter):
                 code = code if _is_result(code) else codes.IMPOSSIBLE
@@ -221,7 +227,10 @@ def _climb(solver: Solver, rows: Floats, setup: Setup, pin: float) -> int:
     if is_spike(theta, setup[3]) and (math.isnan(pin) or not solver.converged):
         return codes.SPIKE
     if not solver.converged:
-        return codes.NOT_CONVERGED
+        if unfold(theta, setup[0])[1] > _LEVEL:
+            return NOT_FALLING
+        # With σ at 0, a failure whose limit nears 0 is a spike of its own.
+        return codes.SPIKE if upper[SIGMA] == 0.0 else codes.NOT_CONVERGED
     return WIDEST_LIMIT if _rests(solver, WIDTH, upper) else code
 
 

@@ -23,8 +23,10 @@ Frame = tuple[int, int, bool, bool, bool, float, float]
 # above, which straightens the ridge on which a lower limit makes up for a wider one.
 _NARROW, _FOLDS = 0.02, 4.0
 
-# A climb that is on a spike after this many evaluations is given up.
-_PATIENCE = 25
+# A climb is given up after this many evaluations; on a spike, sooner.
+_PATIENCE, _PATIENCE_ON_SPIKE = 150, 25
+#: From this σγ on, limits crowd at 0, and σ can collapse onto the shortest lives.
+SPIKY = 1.0
 
 #: The frame; room for one specimen's sums; the solver; and the σ that counts as collapsed.
 Setup = tuple[Frame, Floats, Solver, float]
@@ -90,8 +92,7 @@ def report(solver: Solver, frame: Frame, params: Floats) -> None:
 
 @helper
 def is_spike(theta: Floats, collapsed: float) -> bool:
-    """From σγ = 1 on, limits crowd at 0, and σ can collapse onto the shortest lives."""
-    return bool(theta[SIGMA] < collapsed and sigma_gamma_of(theta[WIDTH]) >= 1.0)
+    return bool(theta[SIGMA] < collapsed and sigma_gamma_of(theta[WIDTH]) > SPIKY + 1e-9)
 
 
 @helper
@@ -99,7 +100,9 @@ def limit_loglik(
     theta: Floats, rows: Floats, setup: Setup, gradient: Floats, hessian: Floats
 ) -> float:
     frame, sums, solver, collapsed = setup
-    if solver.evaluations > _PATIENCE and is_spike(solver.theta, collapsed):
+    if solver.evaluations > (
+        _PATIENCE_ON_SPIKE if is_spike(solver.theta, collapsed) else _PATIENCE
+    ):
         return -math.inf
     sigma_gamma = sigma_gamma_of(theta[WIDTH])
     log_excess, flatness, mu = unfold(theta, frame)

@@ -22,12 +22,14 @@ _DEPTH = 24.0
 # The longest steps: in standard units of each law, and in t itself.
 _NORMAL_STEP, _EXTREME_STEP, _LOGIT_STEP = 0.85, 0.4, 0.45
 _HOPELESS = 1e9
-_MANY_NODES, _MOST_NODES = 200, 20_000
+_MANY_NODES, _MOST_NODES = 200, 4000
 _PROBES = 24
+# For a specimen that costs more than this, probes may cut the window down to the main peak.
+_GROSS = 40.0
 
 
 @helper
-def log_shares(t: float) -> tuple[float, float]:
+def _log_shares(t: float) -> tuple[float, float]:
     """ln p and ln(1 − p)."""
     overlap = math.log1p(math.exp(-abs(t)))
     return min(t, 0.0) - overlap, min(-t, 0.0) - overlap
@@ -37,26 +39,50 @@ def log_shares(t: float) -> tuple[float, float]:
 def find_window(first: Part, second: Part, kind: int) -> Window:
     """Nodes that cover every peak of the integrand; none if it is zero for all purposes."""
     cost = _cost_near_peak(first, second, kind)
-    low = high = nodes = 0.0
+    low, high, nodes = -math.inf, math.inf, 0.0
     for _ in range(8):
         # No point can matter at which one factor alone costs more than the whole budget.
-        low, high = _span(first, DENSITY, cost + _DEPTH)
+        own_low, own_high = _span(first, DENSITY, cost + _DEPTH)
         other_low, other_high = _span(second, kind, cost + _DEPTH)
-        low, high = max(low, -other_high), min(high, -other_low, cost + _DEPTH)
+        low, high = max(low, own_low, -other_high), min(high, own_high, -other_low, cost + _DEPTH)
         rate = max(_rate(first, second, low, cost), _rate(first, second, high, cost))
         nodes = (high - low) * rate
         if not nodes > _MANY_NODES:
             break
-        before = cost
-        for probe in range(_PROBES):
-            log_p, log_q = log_shares(low + (high - low) * (probe + 0.5) / _PROBES)
-            cost = min(cost, _cost(first, DENSITY, log_p) + _cost(second, kind, log_q) - log_q)
-        if cost > before - 5.0:
+        least, near_low, near_high = _probe(first, second, kind, low, high)
+        if min(cost, least) > _GROSS and near_high - near_low < 0.7 * (high - low):
+            low, high = near_low, near_high
+        elif not least < cost - 5.0:
             break
+        cost = min(cost, least)
     if not (cost < _HOPELESS and nodes > 0.0):
         return 0.0, 0.0, 0, 0.0
     count = 8 * (int(min(nodes, _MOST_NODES)) // 8 + 1)  # whole vectors
     return low + 0.5 * (high - low) / count, (high - low) / count, count, cost
+
+
+@helper
+def _probe(
+    first: Part, second: Part, kind: int, low: float, high: float
+) -> tuple[float, float, float]:
+    """The least cost on a coarse grid, and the stretch around all points that come near it."""
+    spacing, least = (high - low) / _PROBES, math.inf
+    near_low, near_high = low, high
+    for probe in range(_PROBES):
+        t = low + spacing * (probe + 0.5)
+        cost = _cost_at(first, second, kind, t)
+        if cost < least - _DEPTH:
+            near_low = t - spacing
+        if cost < least + _DEPTH:
+            near_high = t + spacing
+        least = min(least, cost)
+    return least, max(near_low, low), min(near_high, high)
+
+
+@helper
+def _cost_at(first: Part, second: Part, kind: int, t: float) -> float:
+    log_p, log_q = _log_shares(t)
+    return _cost(first, DENSITY, log_p) + _cost(second, kind, log_q) - log_q
 
 
 @helper
@@ -78,7 +104,7 @@ def _cost_near_peak(first: Part, second: Part, kind: int) -> float:
     """The least cost met on Gauss-Newton steps towards where both parts are most ordinary."""
     t, cost = first[1] - second[1], math.inf
     for _ in range(12):
-        log_p, log_q = log_shares(t)
+        log_p, log_q = _log_shares(t)
         cost = min(cost, _cost(first, DENSITY, log_p) + _cost(second, kind, log_q) - log_q)
         if cost < 2.0:
             break
@@ -91,6 +117,10 @@ def _cost_near_peak(first: Part, second: Part, kind: int) -> float:
         if slope * slope < bend:
             break
         t -= min(max(slope / bend, -3.0), 3.0)
+    if not cost < 6.0:  # an outlier has a peak for each part that could explain it alone
+        for t in (_logit(first[1]), -_logit(second[1])):
+            if math.isfinite(t):
+                cost = min(cost, _cost_at(first, second, kind, t))
     return cost
 
 

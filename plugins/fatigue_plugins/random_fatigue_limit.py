@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fatigue_kernels.kernels import codes, curve, limit_fit, limit_law, limit_starts
+from fatigue_kernels.kernels import codes, curve, limit_fit, limit_law
 from fatigue_kernels.plugin import (
     Batch,
     Confidence,
@@ -42,7 +42,7 @@ _OUTCOMES = {
     ),
     limit_fit.WIDEST_LIMIT: (
         Status.BOUNDARY,
-        f"sigma_gamma rests on its cap of {limit_starts.WIDEST:g}: a share of the specimens lasts "
+        "sigma_gamma rests on its cap: a share of the specimens lasts "
         "far longer at every stress; the curve is usable, the fatigue limit is not",
     ),
     limit_fit.NO_LIMIT: (
