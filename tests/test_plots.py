@@ -85,6 +85,13 @@ def test_a_limit_is_drawn_only_where_the_model_found_one(ax):
     assert not any("limit" in each.get_label() for each in other.lines)
 
 
+def test_the_legend_hides_no_specimen(ax):
+    corners = specimens(np.repeat([100, 101, 150, 199, 200], 7), np.tile(np.logspace(3, 7, 7), 5))
+    plots.diagram(fk.fit(corners), ax=ax)
+    ax.figure.draw_without_rendering()
+    assert not ax.get_legend().get_window_extent().overlaps(ax.bbox)
+
+
 def test_runouts_that_hide_each_other_are_counted(ax):
     plots.diagram(fk.fit(dataset("laminate")), ax=ax)
     assert sorted(texts(ax).split()) == ["×2", "×8"]
@@ -191,6 +198,11 @@ def test_an_unfit_model_shows_the_data_and_the_reason(tmp_path, data, said):
     for draw in (plots.diagram, plots.residuals, plots.probability):
         with plots.figure(tmp_path / "picture.svg") as ax:
             assert said in texts(draw(fit, ax=ax))
+
+
+def test_a_model_that_refuses_other_stresses_says_so(ax):
+    fit = fk.fit(STEEL[STEEL.stress == 380], "likelihood-interval:a3=0.2")
+    assert "No curve: one stress level" in texts(plots.diagram(fit, confidence=0.9, ax=ax))
 
 
 def test_a_batch_shows_few_series_by_name_and_many_as_points(ax):

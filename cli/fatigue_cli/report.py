@@ -14,6 +14,7 @@ import click
 
 from fatigue_cli.options import Command, models_option, resamples_option, seed_option
 from fatigue_cli.output import protect_input
+from fatigue_cli.progress import progress_bar
 from fatigue_cli.source import Source, source_options
 
 # These say where and how fast a report is made, and change nothing in it.
@@ -101,20 +102,22 @@ def report(
         for note in collected.notes
     ]
     digest = frame.attrs.get("source", {}).get("sha256") or _hash(Path(source.data))
-    fk.report(
-        frame,
-        path,
-        models,
-        source.by,
-        stress=stress_at,
-        cycles=cycles_at,
-        crack=crack_at,
-        threads=source.threads,
-        title=title or f"Fatigue test report: {name}",
-        notes=notes,
-        record={"Command": _command(), "Input": name, "SHA-256 of the input": digest},
-        **{key: value for key, value in settings.items() if value is not None},
-    )
+    with progress_bar("Bounding") as progress:
+        fk.report(
+            frame,
+            path,
+            models,
+            source.by,
+            stress=stress_at,
+            cycles=cycles_at,
+            crack=crack_at,
+            threads=source.threads,
+            progress=progress,
+            title=title or f"Fatigue test report: {name}",
+            notes=notes,
+            record={"Command": _command(), "Input": name, "SHA-256 of the input": digest},
+            **{key: value for key, value in settings.items() if value is not None},
+        )
     click.echo(f"Wrote {path}", err=True)
 
 

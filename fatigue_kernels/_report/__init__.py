@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fatigue_kernels._dataset import By, Data, as_frame, by_columns
 from fatigue_kernels._files import atomic_path
-from fatigue_kernels._parallel import using_threads
+from fatigue_kernels._parallel import Progress, using_threads
 from fatigue_kernels._query import DEFAULT_RESAMPLES
 from fatigue_kernels._registry import ModelLike
 
@@ -28,6 +28,7 @@ def report(
     seed: int = 0,
     resamples: int = DEFAULT_RESAMPLES,
     threads: int | None = None,
+    progress: Progress | None = None,
     title: str | None = None,
     notes: Sequence[str] = (),
     record: Mapping[str, str] | None = None,
@@ -51,6 +52,7 @@ def report(
     frame = as_frame(data)
     with atomic_path(path) as draft, using_threads(threads):
         request = make_request(frame, models, by_columns(by), at, confidence, seed, resamples)
+        request.options["progress"] = progress
         summary, sections = (_database if request.by else _series).compose(request, list(notes))
         sections.append(repetition(request, record or {}))
         page = render(title or "Fatigue test report", summary, sections)

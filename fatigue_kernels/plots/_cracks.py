@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from fatigue_kernels._results import Fit
 from fatigue_kernels.kernels.jit import Flags, Floats
 from fatigue_kernels.plots import _style as style
-from fatigue_kernels.plots._fits import column, usable
+from fatigue_kernels.plots._fits import column, predict, usable
 
 
 def paths(data: pd.DataFrame) -> list[Floats]:
@@ -60,7 +60,7 @@ def draw_paths(ax: Axes, data: pd.DataFrame, colour: str = style.GREY, name: str
 def _sizes(ax: Axes, fit: Fit, probability: float) -> tuple[Floats, Floats]:
     start = np.mean([path[0, 0] for path in paths(fit.data)])  # a model knows nothing earlier
     cycles = start + (ax.get_xlim()[1] - start) * np.linspace(1e-3, 1, 150)
-    return cycles, column(fit.predict(cycles=cycles, probability=probability))
+    return cycles, column(predict(fit, cycles=cycles, probability=probability))
 
 
 def draw_median(ax: Axes, fit: Fit, **look: Any) -> None:

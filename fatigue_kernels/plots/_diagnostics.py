@@ -117,6 +117,7 @@ def profile(
     limit = f"{style.percent(confidence)} interval"
     ax.axhline(cut, color=style.RED, linewidth=1.2, dashes=(6, 3), label=limit)
     ax.set_xlim(values[0], values[-1])
+    style.linear_axis(ax.xaxis)
     style.legend(ax)
     return ax
 

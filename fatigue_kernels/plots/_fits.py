@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ def excuse(ax: Axes, fit: Fit) -> bool:
     if not usable(fit):
         remark(ax, f"No curve ({fit.status}): {fit.message}")
     return not usable(fit)
+
+
+def predict(fit: Fit, **question: Any) -> pd.DataFrame:
+    """Asked as a batch of one, in which a point that the model refuses is a gap and no error."""
+    dataset = replace(fit._dataset, keys=pd.DataFrame(index=[0]))
+    return BatchFit(fit._model, dataset, fit._estimates).predict(**question)
 
 
 def column(table: pd.DataFrame, name: str = "estimate") -> Floats:

@@ -15,7 +15,14 @@ from scipy.special import ndtr, ndtri
 from fatigue_kernels._results import Fit
 from fatigue_kernels.kernels.jit import Floats
 from fatigue_kernels.plots import _style as style
-from fatigue_kernels.plots._fits import bound_name, column, ranked_failures, specimens, usable
+from fatigue_kernels.plots._fits import (
+    bound_name,
+    column,
+    predict,
+    ranked_failures,
+    specimens,
+    usable,
+)
 
 _TICKS = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999])
 _PAPERS = {
@@ -27,7 +34,7 @@ _PAPERS = {
 def _straightest_paper(fit: Fit, stress: float) -> str:
     """The paper on which the fitted distribution is nearest to a line."""
     shares = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
-    life = column(fit.predict(stress=stress, probability=shares))
+    life = column(predict(fit, stress=stress, probability=shares))
     if len(np.unique(style.positive(life))) < len(shares):
         return "normal"
     return max(_PAPERS, key=lambda name: np.corrcoef(np.log(life), _PAPERS[name][0](shares))[0, 1])
@@ -80,14 +87,14 @@ def draw_lives(ax: Axes, fit: Fit, level: float | None = None, **look: Any) -> N
 def draw_fitted(ax: Axes, fit: Fit, level: float | None = None, **look: Any) -> None:
     if usable(fit):
         shares = _shares(ax, 120)
-        table = fit.predict(stress=level, probability=shares)
+        table = predict(fit, stress=level, probability=shares)
         life = np.where(column(table) > 0, column(table), np.nan)
         style.curve(ax, life, shares, ~table["extrapolated"].to_numpy(bool), **look)
 
 
 def draw_bound(ax: Axes, fit: Fit, confidence: float, options: Mapping[str, Any]) -> None:
     shares = _shares(ax, 17)
-    table = fit.predict(probability=shares, confidence=confidence, **options)
+    table = predict(fit, probability=shares, confidence=confidence, **options)
     draw_sides(ax, table, shares, bound_name(confidence, options))
 
 
@@ -126,11 +133,11 @@ def frame_outcomes(ax: Axes, fit: Fit, stresses: ArrayLike) -> None:
 def draw_strengths(ax: Axes, fit: Fit, **look: Any) -> None:
     if usable(fit):
         stress = np.geomspace(*ax.get_xlim(), 200)
-        table = fit.predict(stress=stress)
+        table = predict(fit, stress=stress)
         style.curve(ax, stress, column(table), ~table["extrapolated"].to_numpy(bool), **look)
 
 
 def draw_strength_bound(ax: Axes, fit: Fit, confidence: float, options: Mapping[str, Any]) -> None:
     shares = np.asarray(ndtr(np.linspace(-2.6, 2.6, 21)))
-    table = fit.predict(probability=shares, confidence=confidence, **options)
+    table = predict(fit, probability=shares, confidence=confidence, **options)
     draw_sides(ax, table, shares, bound_name(confidence, options))

@@ -13,11 +13,19 @@ from numpy.typing import ArrayLike
 from fatigue_kernels._results import Fit
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 from fatigue_kernels.plots import _style as style
-from fatigue_kernels.plots._fits import bound_name, column, excuse, fatigue_limit, specimens, usable
+from fatigue_kernels.plots._fits import (
+    bound_name,
+    column,
+    excuse,
+    fatigue_limit,
+    predict,
+    specimens,
+    usable,
+)
 
 _SMOOTH = 300
 # Each point of a bound is a search over constrained fits, so few are computed.
-_BOUND_POINTS = 14
+_BOUND_POINTS = 9
 _COUNTED_RUNOUTS = 12
 _BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
 _SAME_PLACE = 0.008
@@ -72,7 +80,7 @@ def percentile(ax: Axes, fit: Fit, probability: float) -> tuple[Floats, Floats]:
     (bottom, top), right = ax.get_ylim(), ax.get_xlim()[1]
     stress = np.geomspace(bottom, top, 80)
     for refinement in range(4):
-        life = column(fit.predict(stress=stress, probability=probability))
+        life = column(predict(fit, stress=stress, probability=probability))
         # Towards a fatigue limit life runs off to infinity between two stresses.
         edges = np.flatnonzero(np.diff(life > right))
         if refinement == 3 or not len(edges):
@@ -125,6 +133,8 @@ def draw(
     draw_specimens(ax, data)
     if excuse(ax, fit):
         return
+    if len(percentile(ax, fit, 0.5)[0]) < 2:
+        return style.remark(ax, f"No curve: {fit.message or 'the model gives no lives here'}")
     first, asked = probabilities[0], {"confidence": confidence, **options}
     bounds = None if confidence is None else _bounds(ax, fit, first, asked)
     draw_curve(ax, fit, percentile(ax, fit, 0.5), color=style.BLUE, linewidth=1.8, label="median")
@@ -147,12 +157,13 @@ def _bounds(ax: Axes, fit: Fit, probability: float, asked: Mapping[str, Any]) ->
     # Strengths follow the flat end of a curve. Where it rises or bends back, lives serve better.
     cycles = np.geomspace(*ax.get_xlim(), _BOUND_POINTS)
     cycles = np.union1d(cycles, _cycles_in_view(ax, fit, probability))
-    table = fit.predict(cycles=cycles, probability=probability, **asked)
+    table = predict(fit, cycles=cycles, probability=probability, **asked)
     bottom, top = ax.get_ylim()
-    if len(style.positive(table[["lower", "upper"]].max(axis=1))) < len(table):
+    needed = table[cycles <= fit._dataset.batch.cycles.max()]
+    if len(style.positive(needed[["lower", "upper"]].max(axis=1))) < max(len(needed), 2):
         stress = np.geomspace(bottom, top, 2 * _BOUND_POINTS)
-        return fit.predict(stress=stress, probability=probability, **asked)
-    within = style.positive(table["lower"][cycles <= fit._dataset.batch.cycles.max()])
+        return predict(fit, stress=stress, probability=probability, **asked)
+    within = style.positive(needed["lower"])
     lowest = within.min(initial=top) * (bottom / top) ** 0.05
     limits = float(np.clip(lowest, bottom * np.sqrt(bottom / top), bottom)), top
     style.log_axis(ax.yaxis, limits)
@@ -181,7 +192,7 @@ def _draw_bounds(ax: Axes, fit: Fit, table: pd.DataFrame, name: str) -> None:
 
 def _cycles_in_view(ax: Axes, fit: Fit, probability: float) -> Floats:
     """A few more lives where a steep curve crosses the picture."""
-    life = column(fit.predict(stress=np.geomspace(*ax.get_ylim(), 6), probability=probability))
+    life = column(predict(fit, stress=np.geomspace(*ax.get_ylim(), 5), probability=probability))
     left, right = ax.get_xlim()
     return life[(life > left) & (life < right)]
 

@@ -13,6 +13,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.legend import Legend
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
@@ -84,7 +85,20 @@ def legend(ax: Axes, below: bool = False, **settings: Any) -> None:
     if below:
         settings |= {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "frameon": False}
     settings |= {"fontsize": SMALL, "handlelength": 3.2, "edgecolor": PALE, "framealpha": 0.92}
-    ax.legend(*zip(*ordered, strict=True), **settings)
+    box = ax.legend(*zip(*ordered, strict=True), **settings)
+    if not below and _hides_a_point(ax, box):
+        longest = max(len(name) for _, name in ordered)
+        narrow = ax.figure.bbox.width < 6 * ax.figure.dpi
+        legend(ax, below=True, ncols=(3 if longest < 30 else 2) - narrow)
+
+
+def _hides_a_point(ax: Axes, box: Legend) -> bool:
+    covered = box.get_window_extent().padded(3)
+    return any(
+        covered.count_contains(line.get_transform().transform(line.get_xydata()))
+        for line in ax.lines
+        if line.get_linestyle() == "None"
+    )
 
 
 def remark(ax: Axes, text: str) -> None:
@@ -166,7 +180,8 @@ def log_axis(axis: Axis, limits: tuple[float, float], lives: bool = False) -> No
     axis.set_major_formatter(_InFull())
     axis.set_minor_formatter(ticker.NullFormatter())
     if lives and limits[1] > 12 * limits[0]:
-        axis.set_major_formatter(ticker.FuncFormatter(_power_of_ten))
+        if limits[1] > 1e4:
+            axis.set_major_formatter(ticker.FuncFormatter(_power_of_ten))
         if limits[1] > 100 * limits[0]:
             axis.set_major_locator(ticker.LogLocator(numticks=11))
         axis.grid(True, which="minor", color="#f1f1f1", linewidth=0.5)
