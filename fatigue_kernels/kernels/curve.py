@@ -29,7 +29,7 @@ _SMALLEST_GAP = -14.0
 _WIDEST_FLARE = math.log(1000.0)
 _WIDEST_LONE_FLARE = math.log(100.0)
 _START_GAPS = np.array([-0.7, -2.0, -4.5, -10.0])
-_START_FLARES = np.array([0.0, -3.5, 3.5])
+_START_FLARES = np.array([0.0, -1.8, 1.8, -3.6, 3.6])
 # With this many failures, starts at a steep flare find no maximum that the level start misses.
 _MANY_FAILURES = 20
 
