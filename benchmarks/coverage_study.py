@@ -51,9 +51,9 @@ STUDIES = {
     "astm": (line, 4000, 199),
     "astm:distribution=weibull": (weibull_line, 4000, 199),
     "psn": (weibull_line, 4000, 199),
-    "nelson": (flaring_line, 1000, 199),
-    "pascual-meeker": (fixed_limit, 1000, 199),
-    "knee": (knee, 1000, 199),
+    "nelson": (flaring_line, 500, 199),
+    "pascual-meeker": (fixed_limit, 500, 199),
+    "knee": (knee, 500, 199),
     "random-fatigue-limit": (random_limit, 500, 99),
 }
 
@@ -115,11 +115,12 @@ def main():
     parser.add_argument("models", nargs="*", default=list(STUDIES))
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the tests a cell")
     parser.add_argument("--csv", help="also keep each cell in this file, as it is finished")
+    parser.add_argument("--layout", choices=LAYOUTS, help="only this one")
     arguments = parser.parse_args()
     rows = []
     for model in arguments.models:
-        for layout, sizes in LAYOUTS.items():
-            for size in sizes:
+        for layout in [arguments.layout] if arguments.layout else LAYOUTS:
+            for size in LAYOUTS[layout]:
                 for runouts in (0.0, 0.2, 0.4):
                     rows.append(cell(model, layout, size, runouts, arguments.scale))
                     if arguments.csv:

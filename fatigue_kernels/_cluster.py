@@ -212,7 +212,7 @@ def _connect(stack: contextlib.ExitStack, scheduler: str, workers: int) -> Any:
         from distributed import Client, LocalCluster
     except ImportError:
         raise InputError(
-            "a cluster needs Dask; install it with: pip install 'fatigue-kernels[dask]'"
+            "a cluster needs Dask: install the extra dask, as in pip install '.[dask]'"
         ) from None
     if scheduler == "local":
         with dask.config.set(_LOCAL_SETTINGS), _deaf_children():

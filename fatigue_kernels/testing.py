@@ -68,7 +68,7 @@ def _cdf_and_quantile_agree(trial: Fit) -> None:
     at = (
         {"stress": found} if trial._model.data == "pass-fail" else {"cycles": found, **_load(trial)}
     )
-    np.testing.assert_allclose(trial.predict(**at)["estimate"], _PROBABILITIES, rtol=1e-5)  # type: ignore[arg-type]
+    np.testing.assert_allclose(trial.predict(**at)["estimate"], _PROBABILITIES, rtol=1e-5)
     if trial._model.data == "s-n":
         strength = trial.strength(found[1], _PROBABILITIES[1]).estimate
         np.testing.assert_allclose(strength, _load(trial)["stress"], rtol=1e-5)

@@ -164,6 +164,16 @@ def test_a_bound_that_turns_back_is_flagged():
     assert "turns back" in fit.strength(lives[1], 0.001, 0.95, interval="wald").message
 
 
+def test_a_rich_model_on_few_failures_is_warned_of():
+    def message(per_level, model):
+        return (
+            fk.fit(simulate_line(1, per_level), model).life(300, 0.05, 0.95, resamples=99).message
+        )
+
+    assert "less often" in message(2, "knee")
+    assert "less often" not in message(8, "knee") + message(2, "astm")
+
+
 def test_extrapolation_is_marked():
     fit = fk.fit(simulate_line(1))
     assert fit.life([100, 360, 900]).extrapolated.tolist() == [True, False, True]

@@ -59,7 +59,8 @@ def assert_derivatives(objective, theta, rows, setup):
 @pytest.mark.parametrize("law", [NORMAL, SEV])
 def test_line_derivatives(law):
     random = np.random.default_rng(1)
-    rows = np.column_stack([np.ones(9), random.normal(size=(9, 2)), np.arange(9) % 3 > 0])
+    failed = np.arange(9) % 3 > 0
+    rows = np.column_stack([np.ones(9), random.normal(size=(9, 2)), failed, np.where(failed, 1, 4)])
     assert_derivatives(line.line_loglik, np.array([0.2, -0.4, 1.3]), rows, law)
 
 

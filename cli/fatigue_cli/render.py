@@ -204,7 +204,8 @@ def _rows(page: Page, table: pd.DataFrame, keys: Sequence[str], may_drop: bool =
             f"{status} {mark}".strip() for status, mark in zip(shown["status"], marks, strict=True)
         ]
         outcome = [Column("status", cells)]
-    columns = [*outcome, *_columns(shown, names, {"probability": "P(failure)"})]
+    chance = "P(smaller)" if quantity == "crack" else "P(failure)"
+    columns = [*outcome, *_columns(shown, names, {"probability": chance})]
     labels = _labels(shown, keys)
     if "model" in names:
         labels.append(columns.pop(len(outcome)))
@@ -230,7 +231,8 @@ def _rows(page: Page, table: pd.DataFrame, keys: Sequence[str], may_drop: bool =
 def _comparisons(page: Page, table: pd.DataFrame, keys: Sequence[str]) -> None:
     models = table["model"].nunique()
     if len(table) > _FEW_SERIES * models:
-        first = [*keys, *_OUTCOME, "rank", "aic", "fatigue_limit", "loglik", "aicc", "msr"]
+        fits = [name for name in ("sse", "sse_middle", "gof_p") if name in table]
+        first = [*keys, *_OUTCOME, "rank", *fits, "aic", "fatigue_limit", "loglik", "aicc", "msr"]
         ordered = table[[*first, *(name for name in table if name not in first)]]
         _rows(page, ordered.drop(columns="confidence"), keys, may_drop=True)
         return

@@ -87,6 +87,12 @@ def _simulated(questions: Questions, method: str) -> Answers:
         studentised.calibrated(questions, resamples[0])
     for series, drawn in enumerate(resamples):
         drawn.report(questions.answers, series)
+    if method == "ratio" and not model.studentised and "runout" in batch.columns:
+        # The coverage study finds its shortfalls here.
+        few = batch.total(~batch.runout) <= 2 * model.count_parameters(batch, estimates)
+        questions.answers.remark(
+            few, "with so few failures for this model, the bound may hold less often than stated"
+        )
     return questions.finish()
 
 

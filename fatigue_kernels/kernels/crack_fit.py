@@ -26,6 +26,7 @@ from fatigue_kernels.kernels.crack_likelihood import (
     paths_loglik,
     span,
 )
+from fatigue_kernels.kernels.design import longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
 
@@ -73,9 +74,7 @@ def fit_paths(
     """
     offsets, begins, cycles, crack = paths
     params, covariance, loglik, code = out
-    longest = 0
-    for series in range(len(code)):
-        longest = max(longest, offsets[series + 1] - offsets[series])
+    longest = longest_series(offsets)
     space = np.empty((longest + 1, COLUMNS))
     solver = np.zeros(1, SOLVER)[0]
     for series in range(len(code)):

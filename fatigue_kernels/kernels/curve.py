@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free
+from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free, longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
 from fatigue_kernels.kernels.scatter import log_term
@@ -121,9 +121,7 @@ def fit_curve(
 
     With ``about_mean``, γ must be held at 0, and β0 and α0 refer to the mean log stress.
     """
-    longest = 0
-    for series in range(len(code)):
-        longest = max(longest, offsets[series + 1] - offsets[series])
+    longest = longest_series(offsets)
     rows, best, solver = np.empty((longest + 1, 5)), np.empty(7), np.empty(1, SOLVER)
     for series in range(len(code)):
         begin, end = offsets[series], offsets[series + 1]

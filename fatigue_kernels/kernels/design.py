@@ -12,6 +12,14 @@ NO_SCATTER = 1e-7
 
 
 @helper
+def longest_series(offsets: Ints) -> int:
+    longest = 0
+    for series in range(len(offsets) - 1):
+        longest = max(longest, offsets[series + 1] - offsets[series])
+    return longest
+
+
+@helper
 def count_free(held: Floats) -> int:
     free = 0
     for value in held:

@@ -9,26 +9,32 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.design import NO_SCATTER, SAME_LEVEL, check_design, count_free
+from fatigue_kernels.kernels.design import (
+    SAME_LEVEL,
+    check_design,
+    count_free,
+    longest_series,
+)
 from fatigue_kernels.kernels.inverse_gaussian import LOG_ROOT_TWO_PI, log_survival
+from fatigue_kernels.kernels.inverse_gaussian_starts import (
+    COUNT,
+    HEIGHT,
+    LIFE,
+    SCAN,
+    SHAPE,
+    SLOPE,
+    WITHIN,
+    X,
+    find_starts,
+    guess,
+    is_free,
+)
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
 
 ONE_FINITE_MEAN = codes.FIRST_OWN
 NO_FINITE_MEAN = codes.FIRST_OWN + 1
 
-# ln μ = HEIGHT + SLOPE·X and ln λ = SHAPE, in the units of the frame.
-HEIGHT, SLOPE, SHAPE = range(3)
-# A row stands for COUNT equal runouts, or for the COUNT failures of one level: their mean LIFE,
-# and WITHIN = Σ(1/t − 1/LIFE). WITHIN is negative for runouts.
-X, LIFE, COUNT, WITHIN = range(4)
-
-# The scan departs from the least-squares slope by ±_FIRST_TILT, doubled again and again.
-_FIRST_TILT = 0.125
-_DOUBLINGS = 13
-_SCAN = 2 * _DOUBLINGS + 1
-# Runouts and pins pull in ways that a scan of the failures cannot see: also start at these.
-_FURTHER_STARTS = _DOUBLINGS + np.array([-5, -7, -9, -11, 5, 7, 9, 11])
 # A level whose mean moves the log-likelihood by less than this might as well have none.
 _NO_EFFECT = 1e-6
 
@@ -82,10 +88,8 @@ def fit_inverse_gaussian(
     code: Ints,
 ) -> None:
     """Fit (β0, β1, λ) to each series."""
-    longest = 0
-    for series in range(len(code)):
-        longest = max(longest, offsets[series + 1] - offsets[series])
-    rows, scratch = np.empty((longest + 1, 4)), np.empty((4, 2 * _SCAN))
+    longest = longest_series(offsets)
+    rows, scratch = np.empty((longest + 1, 4)), np.empty((4, 2 * SCAN))
     solver = np.empty(1, SOLVER)
     for series in range(len(code)):
         begin, end = offsets[series], offsets[series + 1]
@@ -126,7 +130,7 @@ def _fit_series(
     for i in range(3):
         if not math.isnan(held[i]):
             hold(solver, i, fixed[i])
-    if not _guess(solver, rows, slope):
+    if not guess(solver, rows, slope):
         return codes.NO_SCATTER, math.nan
     if not math.isnan(pin[2]) and not _can_pin(solver, rows, pin[2]):
         return codes.IMPOSSIBLE, -math.inf
@@ -205,126 +209,13 @@ def _write_rows(rows: Floats, x: Floats, runout: Flags, cycles: Floats, frame: _
 
 
 @helper
-def _is_free(solver: Solver, i: int) -> bool:
-    return bool(solver.lower[i] < solver.upper[i])
-
-
-@helper
-def _guess(solver: Solver, rows: Floats, slope: float) -> bool:
-    """Start at the best fit to the failures with this slope. False if it leaves no scatter."""
-    theta = solver.theta
-    theta[SLOPE] = slope
-    if _is_free(solver, HEIGHT):
-        least = min(slope * rows[1, X], slope * rows[len(rows) - 1, X])
-        first = second = 0.0
-        for i in range(1, len(rows)):
-            if rows[i, WITHIN] >= 0.0:
-                rate = math.exp(least - slope * rows[i, X])
-                first += rows[i, COUNT] * rate
-                second += rows[i, COUNT] * rate * rate * rows[i, LIFE]
-        theta[HEIGHT] = math.log(second / first) - least
-    count = deviance = scatter = 0.0
-    for i in range(1, len(rows)):
-        miss = rows[i, LIFE] * math.exp(-theta[HEIGHT] - slope * rows[i, X]) - 1.0
-        if rows[i, WITHIN] >= 0.0 or miss > 0.0:
-            share = rows[i, COUNT] * miss * miss / rows[i, LIFE] + max(rows[i, WITHIN], 0.0)
-            count += rows[i, COUNT]
-            deviance += share
-            scatter += share * rows[i, LIFE]
-    if not _is_free(solver, SHAPE):
-        return True
-    theta[SHAPE] = math.log(count / deviance)
-    return not scatter < count * NO_SCATTER**2
-
-
-@helper
-def _starts(solver: Solver, rows: Floats, slope: float, pinned: bool, scratch: Floats) -> int:
-    """Count the slopes worth a climb. They go to the first row of ``scratch``, and to the second
-    a ceiling on the log-likelihood at each: that of the failures alone.
-    """
-    slopes, ceilings, explained = scratch[0], scratch[1], scratch[2]
-    for k in range(len(slopes)):
-        slopes[k], ceilings[k] = slope, math.inf
-    if not _is_free(solver, SLOPE):
-        return 1
-    if not _is_free(solver, HEIGHT):  # the line from the held intercept through single rows
-        found = 1
-        for i in range(len(rows) - 1, 0, -1 - len(rows) // _SCAN):
-            slopes[found] = (math.log(rows[i, LIFE]) - solver.lower[HEIGHT]) / rows[i, X]
-            found += math.isfinite(slopes[found])
-        return found
-
-    _scan(rows, slope, explained, scratch[3])
-    found = 0
-    for k in range(_SCAN):
-        left, right = explained[k - 1] if k else 0.0, explained[k + 1] if k + 1 < _SCAN else 0.0
-        if explained[k] > left * (1.0 + 1e-12) and explained[k] > right * (1.0 + 1e-12):
-            slopes[found] = slope + _tilt(k)
-            found += 1
-    found = max(found, 1)
-    failures = whole = lives = 0.0
-    censored = pinned
-    for i in range(1, len(rows)):
-        if rows[i, WITHIN] < 0.0:
-            censored = True
-        else:
-            failures += rows[i, COUNT]
-            lives += rows[i, COUNT] * rows[i, LIFE]
-            whole += rows[i, COUNT] / rows[i, LIFE] + rows[i, WITHIN]
-    if not censored:
-        return found
-    slopes[found], ceilings[found] = 0.0, _ceiling(failures, whole - failures * failures / lives)
-    for k in _FURTHER_STARTS:
-        found += 1
-        slopes[found], ceilings[found] = slope + _tilt(k), _ceiling(failures, whole - explained[k])
-    return found + 1
-
-
-@helper
-def _ceiling(failures: float, deviance: float) -> float:
-    return 0.5 * failures * (math.log(failures / deviance) - 1.0) if deviance > 0.0 else math.inf
-
-
-@helper
-def _tilt(k: int) -> float:
-    away = k - _DOUBLINGS
-    return math.copysign(0.5 * _FIRST_TILT * (1 << abs(away)), away) if away else 0.0
-
-
-@helper
-def _scan(rows: Floats, slope: float, first: Floats, second: Floats) -> None:
-    """Put (Σw)²/Σ(t·w²) over the failures in ``first``, with w = exp(−X·(slope + tilt)).
-
-    Their deviance at that slope is Σ1/t less this. Squaring doubles a tilt.
-    """
-    for k in range(_SCAN):
-        first[k] = second[k] = 0.0
-    for i in range(1, len(rows)):
-        if rows[i, WITHIN] < 0.0:
-            continue
-        rate = math.exp(-slope * rows[i, X])
-        once, twice = rows[i, COUNT] * rate, rows[i, COUNT] * rate * rate * rows[i, LIFE]
-        first[_DOUBLINGS] += once
-        second[_DOUBLINGS] += twice
-        for side in range(-1, 2, 2):
-            end = rows[len(rows) - 1 if side < 0 else 1, X]
-            tilt = math.exp(-_FIRST_TILT * abs(rows[i, X] - end))
-            for k in range(1, _DOUBLINGS + 1):
-                first[_DOUBLINGS + side * k] += once * tilt
-                tilt = tilt * tilt if tilt > 1e-60 else 0.0
-                second[_DOUBLINGS + side * k] += twice * tilt
-    for k in range(_SCAN):
-        first[k] = first[k] ** 2 / second[k] if second[k] > 0.0 else 0.0
-
-
-@helper
 def _search(solver: Solver, rows: Floats, pin: float, slope: float, scratch: Floats) -> int:
     """Climb from every start, and leave the solver on the highest summit."""
     best, height, code, on_best = scratch[3], -math.inf, codes.NOT_CONVERGED, False
-    for attempt in range(_starts(solver, rows, slope, not math.isnan(pin), scratch)):
+    for attempt in range(find_starts(solver, rows, slope, not math.isnan(pin), scratch)):
         if scratch[1, attempt] < height:
             continue
-        _guess(solver, rows, scratch[0, attempt])
+        guess(solver, rows, scratch[0, attempt])
         ended = _climb(solver, rows, pin)
         # A later start must be better, not the same maximum with other rounding.
         on_best = ended != codes.NOT_CONVERGED and solver.value > height + 1e-8
@@ -345,10 +236,10 @@ def _search(solver: Solver, rows: Floats, pin: float, slope: float, scratch: Flo
 @helper
 def _can_pin(solver: Solver, rows: Floats, pin: float) -> bool:
     """With λ held, even an infinite mean leaves a certain share of early failures."""
-    if _is_free(solver, SHAPE):
+    if is_free(solver, SHAPE):
         return True
     fewest = math.erfc(math.sqrt(0.5 * math.exp(solver.lower[SHAPE]) / rows[0, LIFE]))
-    return pin > fewest and (_is_free(solver, HEIGHT) or _is_free(solver, SLOPE))
+    return pin > fewest and (is_free(solver, HEIGHT) or is_free(solver, SLOPE))
 
 
 @helper
@@ -362,11 +253,11 @@ def _approach_pin(solver: Solver, rows: Floats, pin: float) -> None:
     if abs(u) <= limit:
         return
     shift = log_ratio - math.log1p(math.copysign(limit, u) / a)
-    if _is_free(solver, SHAPE) and log_ratio < 1.0:
+    if is_free(solver, SHAPE) and log_ratio < 1.0:
         theta[SHAPE] += 2.0 * math.log(limit / abs(u))
-    elif _is_free(solver, HEIGHT):
+    elif is_free(solver, HEIGHT):
         theta[HEIGHT] += shift
-    elif _is_free(solver, SLOPE):
+    elif is_free(solver, SLOPE):
         theta[SLOPE] += shift / rows[0, X]
     else:
         theta[SHAPE] += 2.0 * math.log(limit / abs(u))
@@ -387,7 +278,7 @@ def _climb(solver: Solver, rows: Floats, pin: float) -> int:
             break
         level = solver.converged or (solver.promise < 1e-8 and _meets(solver, rows, pin))
         finite = _count_finite_means(solver, rows, 1 if math.isnan(pin) else 0)
-        if level and finite < _is_free(solver, HEIGHT) + _is_free(solver, SLOPE):
+        if level and finite < is_free(solver, HEIGHT) + is_free(solver, SLOPE):
             return ONE_FINITE_MEAN if finite else NO_FINITE_MEAN
         if solver.converged:
             return codes.OK

@@ -57,6 +57,11 @@ def helper(function: _Function) -> _Function:
     return cast(_Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
+def in_lane(function: _Function) -> _Function:
+    """A helper that LLVM must inline, since a call would stop the loop around it vectorising."""
+    return cast(_Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
 def inline(function: _Function) -> _Function:
     """Paste a function into its callers: the only cacheable way to pass it another function."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))

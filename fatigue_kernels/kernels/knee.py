@@ -10,7 +10,13 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.design import NO_SCATTER, SAME_LEVEL, check_design, count_free
+from fatigue_kernels.kernels.design import (
+    NO_SCATTER,
+    SAME_LEVEL,
+    check_design,
+    count_free,
+    longest_series,
+)
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.knee_likelihood import (
     COUNT,
@@ -26,7 +32,7 @@ from fatigue_kernels.kernels.knee_likelihood import (
     Y,
     knee_loglik,
 )
-from fatigue_kernels.kernels.line import _least_squares, _report, _start_spread
+from fatigue_kernels.kernels.line import least_squares, report_line, start_spread
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
 from fatigue_kernels.kernels.scatter import NORMAL
 
@@ -73,9 +79,7 @@ def fit_knee(
     code: Ints,
 ) -> None:
     """Fit (β0, β1, σ, μγ, σγ) to each series. ``gain`` is the loglik above the plain line's."""
-    longest = 0
-    for series in range(len(code)):
-        longest = max(longest, offsets[series + 1] - offsets[series])
+    longest = longest_series(offsets)
     rows, kept, solver = np.empty((longest + 1, 6)), np.empty((3, 5)), np.empty(1, SOLVER)
     for series in range(len(code)):
         begin, end = offsets[series], offsets[series + 1]
@@ -103,12 +107,12 @@ def _fit_series(
     code = check_design(x, runout, count_free(held[:3]), count_free(held[:2]))
     if code != codes.OK:
         return code, math.nan, math.nan
-    failures, centre, x_spread, height, slope, sum_y = _least_squares(x, y, runout, held)
+    failures, centre, x_spread, height, slope, sum_y = least_squares(x, y, runout, held)
     if x_spread == 0.0:
         return codes.FAILURES_ON_ONE_LEVEL, math.nan, math.nan
     spread = held[2]
     if math.isnan(spread):
-        spread = _start_spread(x, y, runout, centre, height, slope, NORMAL)
+        spread = start_spread(x, y, runout, centre, height, slope, NORMAL)
     frame = centre, 1.0 / x_spread, height, slope, 1.0 / spread
     levels = _find_levels(x, runout, held[PROBIT], pin[0])
     used, scatter = _write_rows(space, data, pin, frame, levels[0])
@@ -134,7 +138,7 @@ def _fit_series(
         _climb(solver, rows, code != NO_LIMIT, pin[2])
         if not solver.converged:
             code = codes.RIDGE
-    _report(solver, frame, out[0])
+    report_line(solver, frame, out[0])
     _report_limit(solver, code, held, levels, min(x[0], levels[0]), out[0])
     if solver.converged:
         write_covariance(solver, out[1])

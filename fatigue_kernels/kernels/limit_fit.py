@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free
+from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free, longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.limit_integral import ROOM
 from fatigue_kernels.kernels.limit_likelihood import (
@@ -72,9 +72,7 @@ def fit_random_limit(
     code: Ints,
 ) -> None:
     """Fit (β0, β1, σ, μγ, σγ) to each series. ``fixed_limit`` is γ on the edge σγ = 0, or NaN."""
-    longest = 0
-    for series in range(len(code)):
-        longest = max(longest, offsets[series + 1] - offsets[series])
+    longest = longest_series(offsets)
     rows, sums, solver = np.empty((longest + 1, 3)), np.empty(ROOM), np.empty(1, SOLVER)
     for series in range(len(code)):
         begin, end = offsets[series], offsets[series + 1]

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from fatigue_kernels.kernels.jit import Floats, helper
+from fatigue_kernels.kernels.jit import Floats, helper, in_lane
 from fatigue_kernels.kernels.limit_lanes import (
     BEND,
     LANES,
@@ -20,7 +20,6 @@ from fatigue_kernels.kernels.limit_lanes import (
     TABLE,
     VALUE,
     Z,
-    in_lane,
     lane_exp,
     lane_log1p,
     tabulate,

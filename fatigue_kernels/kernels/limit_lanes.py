@@ -5,13 +5,10 @@ vectorised. The versions here are polynomials without branches, good to about 1e
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba.extending import register_jitable
 
-from fatigue_kernels.kernels.jit import Floats, helper
+from fatigue_kernels.kernels.jit import Floats, helper, in_lane
 from fatigue_kernels.kernels.limit_window import ABOVE, DENSITY
 from fatigue_kernels.kernels.scatter import NORMAL
 
@@ -21,7 +18,6 @@ LANES = 64
 #: derivatives are exp(LEAD) × SLOPE and exp(LEAD) × BEND.
 Z, LEAD, VALUE, SLOPE, BEND, TABLE = range(0, 6 * LANES, LANES)
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 # Adding this leaves a number's nearest integer in the low bits of the sum.
@@ -48,14 +44,6 @@ def _mills_series() -> Floats:
 
 
 _MILLS_SERIES = _mills_series()
-
-
-def in_lane(function: _Function) -> _Function:
-    """A helper that LLVM must inline, since a call would stop the loop around it vectorising."""
-    jitable = register_jitable(
-        _nrt=False, forceinline=True, fastmath={"contract"}, error_model="numpy"
-    )
-    return cast(_Function, jitable(function))
 
 
 @in_lane

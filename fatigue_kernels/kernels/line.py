@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free
+from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free, longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
 from fatigue_kernels.kernels.scatter import NORMAL, log_term, standard_quantile
 
-# A row stands for FAILED failures, or for a runout if that is 0, at z = θ2·Y − θ0·ONE − θ1·X.
-ONE, X, Y, FAILED = range(4)
+# A row is a term at z = θ2·Y − θ0·ONE − θ1·X that counts WEIGHT times, and stands for FAILED
+# failures, or for runouts if that is 0.
+ONE, X, Y, FAILED, WEIGHT = range(5)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 
 
@@ -27,7 +28,9 @@ def line_loglik(theta: Floats, rows: Floats, law: int, gradient: Floats, hessian
         one, x, y = rows[i, ONE], rows[i, X], rows[i, Y]
         z = theta[2] * y - theta[0] * one - theta[1] * x
         value, slope, bend = log_term(law, z, rows[i, FAILED] > 0.0)
-        total += value
+        total += value * rows[i, WEIGHT]
+        slope *= rows[i, WEIGHT]
+        bend *= rows[i, WEIGHT]
         failures += rows[i, FAILED]
         g0 -= slope * one
         g1 -= slope * x
@@ -59,10 +62,8 @@ def fit_line(
     code: Ints,
 ) -> None:
     """Fit (β0, β1, σ) to each series. ``loglik`` is that of exp(y), the life in cycles."""
-    longest = 0
-    for series in range(len(code)):
-        longest = max(longest, offsets[series + 1] - offsets[series])
-    rows = np.empty((longest + 4, 4))
+    longest = longest_series(offsets)
+    rows = np.empty((longest + 4, 5))
     solver = np.empty(1, SOLVER)
     _fit_all(
         offsets, x, y, runout, law, held, pin, params, covariance, loglik, code, rows, solver[0]
@@ -93,11 +94,11 @@ def _fit_all(
         code[series] = check_design(xs, stopped, count_free(fixed), levels_needed)
         if code[series] != codes.OK:
             continue
-        failures, x_centre, x_spread, height, slope, sum_y = _least_squares(xs, ys, stopped, fixed)
+        failures, x_centre, x_spread, height, slope, sum_y = least_squares(xs, ys, stopped, fixed)
         if x_spread == 0.0:  # a held intercept, and every failure at unit stress
             code[series] = codes.FAILURES_ON_ONE_LEVEL
             continue
-        spread = _start_spread(xs, ys, stopped, x_centre, height, slope, law)
+        spread = start_spread(xs, ys, stopped, x_centre, height, slope, law)
         if not math.isnan(fixed[2]):
             spread = fixed[2]
         elif spread < NO_SCATTER:
@@ -130,7 +131,7 @@ def _fit_all(
         if law == NORMAL:
             loglik[series] -= (failures - 3) * _LOG_ROOT_TWO_PI
         if solver.converged:
-            _report(solver, frame, params[series])
+            report_line(solver, frame, params[series])
             write_covariance(solver, covariance[series])
         else:
             code[series] = codes.NOT_CONVERGED
@@ -140,7 +141,7 @@ _Frame = tuple[float, float, float, float, float]
 
 
 @helper
-def _least_squares(
+def least_squares(
     x: Floats, y: Floats, runout: Flags, held: Floats
 ) -> tuple[float, float, float, float, float, float]:
     """The line through the failures that respects the held values, as height at a centre."""
@@ -164,7 +165,7 @@ def _least_squares(
 
 
 @helper
-def _start_spread(
+def start_spread(
     x: Floats, y: Floats, runout: Flags, centre: float, height: float, slope: float, law: int
 ) -> float:
     """The scatter of the failures and of the runouts that outlast the line."""
@@ -183,7 +184,7 @@ def _start_spread(
 @helper
 def _write_row(row: Floats, x: float, y: float, failed: float, frame: _Frame) -> None:
     centre, per_x, height, slope, per_y = frame
-    row[ONE], row[FAILED] = 1.0, failed
+    row[ONE], row[FAILED], row[WEIGHT] = 1.0, failed, 1.0
     row[X] = (x - centre) * per_x
     row[Y] = (y - height - slope * (x - centre)) * per_y
 
@@ -195,13 +196,15 @@ def _write_rows(
     """Fill the rows after the pin's and return their end.
 
     Normal failures enter only through their sums of squares, so ``fold`` replaces them all
-    with the three rows of the Cholesky factor of those sums.
+    with the three rows of the Cholesky factor of those sums. Equal runouts share a row.
     """
     centre, per_x, height, slope, per_y = frame
     used = 4 if fold else 1
     count = sx = sy = sxx = sxy = syy = 0.0
     for i in range(len(x)):
-        if runout[i] or not fold:
+        if i and runout[i] and runout[i - 1] and x[i] == x[i - 1] and y[i] == y[i - 1]:
+            rows[used - 1, WEIGHT] += 1.0
+        elif runout[i] or not fold:
             _write_row(rows[used], x[i], y[i], 0.0 if runout[i] else 1.0, frame)
             used += 1
         else:
@@ -223,11 +226,12 @@ def _write_rows(
         rows[3, ONE], rows[3, X] = 0.0, 0.0
         rows[3, Y] = math.sqrt(max(syy - y0 * y0 - y1 * y1, 0.0))
         rows[1, FAILED] = rows[2, FAILED] = rows[3, FAILED] = count / 3.0
+        rows[1, WEIGHT] = rows[2, WEIGHT] = rows[3, WEIGHT] = 1.0
     return used
 
 
 @helper
-def _report(solver: Solver, frame: _Frame, params: Floats) -> None:
+def report_line(solver: Solver, frame: _Frame, params: Floats) -> None:
     centre, per_x, height, slope, per_y = frame
     theta, jacobian = solver.theta, solver.jacobian
     sigma = 1.0 / (per_y * theta[2])

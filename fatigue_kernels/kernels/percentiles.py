@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.design import NO_SCATTER, SAME_LEVEL
+from fatigue_kernels.kernels.design import NO_SCATTER, SAME_LEVEL, longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 
 HAS_RUNOUTS = codes.FIRST_OWN
@@ -37,9 +37,7 @@ def fit_percentiles(
 
     ``tied`` counts the levels whose lives give no β4.
     """
-    longest = 0
-    for series in range(len(code)):
-        longest = max(longest, offsets[series + 1] - offsets[series])
+    longest = longest_series(offsets)
     columns, triangle = np.empty((5, longest)), np.empty((5, 5))
     for series in range(len(code)):
         begin, end = offsets[series], offsets[series + 1]

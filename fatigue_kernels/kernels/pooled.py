@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.design import NO_SCATTER, SAME_LEVEL
+from fatigue_kernels.kernels.design import NO_SCATTER, SAME_LEVEL, longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.weibull import (
     LEVEL,
@@ -24,14 +24,6 @@ LEVEL_WITHOUT_SHAPE = codes.FIRST_OWN + 1
 #: The columns of ``layout``: all levels, those with a failure, the failures, and shape² × the
 #: covariance that β1 and β0 would have if the shape were known.
 LAYOUT = LEVELS, USED, FAILURES, SLOPE, CROSS, INTERCEPT = 0, 1, 2, 3, 4, 5
-
-
-@helper
-def longest_series(offsets: Ints) -> int:
-    longest = 0
-    for series in range(len(offsets) - 1):
-        longest = max(longest, offsets[series + 1] - offsets[series])
-    return longest
 
 
 @helper

@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
+from fatigue_kernels.kernels.design import longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.line import FAILED, ONE, X, Y, line_loglik
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
-from fatigue_kernels.kernels.pooled import find_levels, level_moments, longest_series, write_scales
+from fatigue_kernels.kernels.pooled import find_levels, level_moments, write_scales
 from fatigue_kernels.kernels.scatter import SEV
 from fatigue_kernels.kernels.weibull import LEVEL, Levels, weigh
 

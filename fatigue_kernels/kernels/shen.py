@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free
+from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free, longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, write_covariance
 from fatigue_kernels.kernels.shen_likelihood import (
@@ -76,9 +76,7 @@ def fit_shen(
     whether the likelihood is that of life.
     """
     held, start, pin = request
-    longest = 0
-    for series in range(len(code)):
-        longest = max(longest, offsets[series + 1] - offsets[series])
+    longest = longest_series(offsets)
     rows, best, solver = np.empty((longest + 1, 3)), np.empty(6), np.empty(1, SOLVER)
     for series in range(len(code)):
         begin, end = offsets[series], offsets[series + 1]
