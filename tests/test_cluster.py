@@ -129,5 +129,5 @@ def test_a_local_cluster_listens_on_loopback_only_and_leaves_nothing(folder):
 
 def test_a_missing_extra_is_named(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(fk.InputError, match=r"fatigue-kernels\[dask\]"):
+    with pytest.raises(fk.InputError, match=r"extra dask"):
         fk.ClusterData(folder)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from fatigue_kernels._batch import Batch
-from fatigue_kernels._bounds import parameters, percentile, ratio, studentised
+from fatigue_kernels._bounds import anchors, parameters, percentile, ratio, studentised
 from fatigue_kernels._bounds.questions import Questions
 from fatigue_kernels._bounds.resampling import Resamples
 from fatigue_kernels._errors import InputError
@@ -72,21 +72,16 @@ def _asymptotic(questions: Questions, method: str) -> Answers:
 def _simulated(questions: Questions, method: str) -> Answers:
     """Only the likelihood ratio on life, strength or probability takes several series at once."""
     model, batch, estimates = questions.model, questions.batch, questions.estimates
-    resamples = [
-        Resamples(model, batch.take(one), estimates.take(one, batch), questions.confidence)
-        for one in (slice(series, series + 1) for series in range(len(batch)))
-    ]
-    if method == "bootstrap":
-        percentile.bootstrap(questions, resamples[0])
-        questions.answers.interval[:] = "bootstrap"
-    elif questions.query.quantity == "parameter":
-        parameters.calibrated(questions, resamples[0])
-    elif method == "ratio":
-        ratio.calibrated(questions, resamples)
+    if method == "ratio" and questions.query.quantity != "parameter":
+        anchors.calibrate(questions)
     else:
-        studentised.calibrated(questions, resamples[0])
-    for series, drawn in enumerate(resamples):
-        drawn.report(questions.answers, series)
+        resamples = Resamples(model, batch, estimates, questions.confidence)
+        if method == "bootstrap":
+            percentile.bootstrap(questions, resamples)
+            questions.answers.interval[:] = "bootstrap"
+        else:
+            (parameters if method == "ratio" else studentised).calibrated(questions, resamples)
+        resamples.report(questions.answers)
     if method == "ratio" and not model.studentised and "runout" in batch.columns:
         # The coverage study finds its shortfalls here.
         few = batch.total(~batch.runout) <= 2 * model.count_parameters(batch, estimates)

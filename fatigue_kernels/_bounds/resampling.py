@@ -127,10 +127,14 @@ class Resamples:
             point = (np.maximum if level > 0.5 else np.minimum)(point, ndtri(level))
         return float(point)
 
+    @property
+    def unfitted(self) -> int:
+        """How many resamples were left out of the worst statistic so far."""
+        return self._confidence.resamples - self._fewest
+
     def report(self, answers: Answers, series: int = 0) -> None:
         """Tell in the answers of this series how many resamples could not be fitted."""
-        total = self._confidence.resamples
-        lost = total - self._fewest
+        total, lost = self._confidence.resamples, self.unfitted
         for name, count in (("resamples", total), ("resamples_unfitted", lost)):
             answers.extras.setdefault(name, np.full(answers.estimate.shape, np.nan))[series] = count
         if lost:

@@ -11,7 +11,7 @@ import numpy as np
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.design import longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
-from fatigue_kernels.kernels.line import FAILED, ONE, X, Y, line_loglik
+from fatigue_kernels.kernels.line import FAILED, ONE, WEIGHT, X, Y, line_loglik
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
 from fatigue_kernels.kernels.pooled import find_levels, level_moments, write_scales
 from fatigue_kernels.kernels.scatter import SEV
@@ -117,7 +117,7 @@ def constrain(
     code: Ints,
 ) -> None:
     """Carry each result of ``fit_pooled`` on to the maximum under ``held`` and ``pin``."""
-    room, rows = np.empty(longest_series(offsets), LEVEL), np.zeros((2, 4))
+    room, rows = np.empty(longest_series(offsets), LEVEL), np.zeros((2, WEIGHT + 1))
     solver = np.empty(1, SOLVER)[0]
     for series in range(len(code)):
         fixed, found = held[series], params[series]
@@ -135,6 +135,7 @@ def constrain(
                 reference = 3.0 / miss
             levels[j].x = (levels[j].x - centre) / unit
         rows[0, ONE], rows[0, X], rows[0, FAILED] = 1.0, (pin[series, 0] - pivot) / unit, 0.0
+        rows[0, WEIGHT] = 1.0
         rows[0, Y] = (pin[series, 1] - found[2] - found[1] * pin[series, 0]) * reference
         height, shift = found[2] + found[1] * centre, (centre - pivot) / unit
         setup = levels, y, height, found[1] * unit, reference, shift
