@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 
+# On problems this small, BLAS threads only slow the peers down.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 PAGE = Path(__file__).resolve().parents[1] / "docs/performance.md"
 HEADINGS = {
     "peers": ("work", "ours", "beside", "theirs", "one thread", "all threads", "target"),
