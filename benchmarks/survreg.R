@@ -1,7 +1,9 @@
 # Times R's survival package on the series of a CSV file.
 # Arguments: the file, the distribution, and "fit" (survreg.fit) or "formula" (survreg).
-# Prints the seconds per series, then each series' log-likelihood of life in cycles.
+# Prints the seconds per series, then each series' log-likelihood of life in cycles
+# (NaN where it ran out of iterations).
 suppressMessages(library(survival))
+options(warn = -1)
 arguments <- commandArgs(trailingOnly = TRUE)
 data <- read.csv(arguments[1])
 series <- split(data, data$series)
@@ -15,8 +17,8 @@ prepared <- lapply(series, function(s) {
   list(x = x, y = cbind(log(s$cycles), 1 - s$runout), zero = rep(0, nrow(s)))
 })
 bare <- function(p) {
-  survreg.fit(p$x, p$y, NULL, p$zero, NULL, control, law, 0, 1, p$zero)$loglik[2] -
-    sum(p$y[, 1] * p$y[, 2])
+  fit <- survreg.fit(p$x, p$y, NULL, p$zero, NULL, control, law, 0, 1, p$zero)
+  if (fit$iter >= control$iter.max) NaN else fit$loglik[2] - sum(p$y[, 1] * p$y[, 2])
 }
 formula <- function(s) {
   survreg(Surv(cycles, 1 - runout) ~ log(stress), s, dist = arguments[2])$loglik[2]

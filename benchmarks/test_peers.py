@@ -47,10 +47,9 @@ def test_batch_beside_survreg(versus, tmp_path, model, distribution, goal):
     theirs, loglik = peers.survreg(sample, tmp_path, distribution)
     as_line = {"nelson": "nelson:alpha1=0", "pascual-meeker": "pascual-meeker:gamma=0,alpha1=0"}
     same = fk.fit_batch(sample, as_line.get(model, model)).table().loglik
-    # survreg stops short of the maximum on a few Weibull series.
-    assert (same > loglik - 1e-5).all() and np.isclose(
-        same, loglik, atol=1e-5, rtol=0
-    ).mean() > 0.99
+    converged = ~np.isnan(loglik)
+    assert converged.mean() > 0.99
+    np.testing.assert_allclose(same[converged], loglik[converged], atol=1e-5, rtol=0)
     peer = "R `survreg.fit`" + (", plain line" if model in as_line else "")
     rounds = 3 if model == "pascual-meeker" else 25
     versus(f"`{model}`, per series", batch(data, model), peer, theirs, goal, SERIES, rounds)

@@ -218,8 +218,16 @@ def _crack_paths(frame: pd.DataFrame, groups: Groups) -> Dataset:
 
 def _sorted_rows(groups: Groups, *keys: NDArray[Any]) -> Ints:
     rows = np.arange(groups.offsets[-1]) if groups.order is IN_PLACE else groups.order
-    series = Batch(groups.offsets, {}).series_of_row
-    return rows[np.lexsort((*(key[rows] for key in reversed(keys)), series))]
+    ordered = np.empty(len(rows), np.int64)
+
+    def sort(chunk: slice) -> None:
+        bounds = groups.offsets[chunk.start : chunk.stop + 1]
+        part, series = rows[bounds[0] : bounds[-1]], Batch(bounds, {}).series_of_row
+        by = [*(key[part] for key in reversed(keys)), series]
+        ordered[bounds[0] : bounds[-1]] = part[np.lexsort(by)]
+
+    for_chunks(groups.offsets, sort)
+    return ordered
 
 
 def _problems(

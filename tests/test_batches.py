@@ -20,6 +20,17 @@ def test_same_bits_for_any_thread_count_and_row_order(model):
         assert (shuffled[key].params, shuffled[key].loglik) == (alone.params, alone.loglik)
 
 
+@pytest.mark.parametrize("size", [1, 2, 31, 32, 33, 500])
+def test_specimens_are_sorted_exactly(size):
+    random = np.random.default_rng(size)
+    # Values that differ only in their last bits defeat the rough first pass.
+    near = 1 + 1e-15 * random.integers(3, size=(2, size))
+    levels = random.choice([100.0, 250.0], size=(2, size)) * near
+    data = specimens(*levels, random.random(size) < 0.5)
+    expected = data.sort_values(["stress", "cycles", "runout"], ignore_index=True)
+    pd.testing.assert_frame_equal(fk.fit(data).data, expected, check_exact=True)
+
+
 def test_integer_and_nullable_columns():
     data = simulate_line(2).round()
     expected = fk.fit(data).params

@@ -7,7 +7,8 @@ import numpy as np
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 
 _Specimens = tuple[Floats, Floats, Flags]
-_PLAIN_INSERTION = 48
+_LANES = 32
+_LAST_KEY = 2**63 - 1
 
 
 @kernel
@@ -29,20 +30,45 @@ def sort_series(
     A series with a value that is not positive and finite gets −1 failures.
     """
     stress, cycles, runout = given
+    keys, ranks = np.zeros(_LANES, np.int64), np.zeros(_LANES, np.int64)
     for series in range(len(failures)):
-        begin, end = offsets[series], offsets[series + 1]
-        # Tests are often listed from the highest stress down, the worst order for insertion.
-        backwards = not len(order) and stress[begin] > stress[end - 1]
+        begin, size = offsets[series], offsets[series + 1] - offsets[series]
+        ranked = size <= _LANES
+        if ranked:
+            for i in range(size):
+                row = _at(order[begin + i] if len(order) else begin + i)
+                keys[_at(i)] = _rough_key(stress[row], cycles[row]) | i
+            _rank(keys, ranks, size)
         sound, broken = True, 0
-        for place in range(begin, end):
-            row = order[place] if len(order) else begin + end - 1 - place if backwards else place
-            level, life, stopped = stress[_at(row)], cycles[_at(row)], runout[_at(row)]
+        for i in range(size):
+            row = _at(order[begin + i] if len(order) else begin + i)
+            level, life, stopped = stress[row], cycles[row], runout[row]
             sound &= (level > 0.0) & (level < math.inf) & (life > 0.0) & (life < math.inf)
             broken += not stopped
-            ordered[0][_at(place)], ordered[1][_at(place)] = level, life
-            ordered[2][_at(place)] = stopped
+            place = _at(begin + (ranks[_at(i)] if ranked else i))
+            ordered[0][place], ordered[1][place], ordered[2][place] = level, life, stopped
         failures[series] = broken if sound else -1
-        _shell_sort(ordered[0], ordered[1], ordered[2], begin, end)
+        _shell_sort(ordered[0], ordered[1], ordered[2], begin, begin + size)
+
+
+@helper
+def _rough_key(stress: float, cycles: float) -> int:
+    """The leading bits of both, which order as positive floats do, with room for an index."""
+    high = np.float64(stress).view(np.int64) & -(1 << 32)
+    low = (np.float64(cycles).view(np.int64) >> 32) & ((1 << 32) - _LANES)
+    return int(high | low)
+
+
+@helper
+def _rank(keys: Ints, ranks: Ints, size: int) -> None:
+    # Counting smaller keys vectorises, and leaves the exact sort no branch to mispredict.
+    for i in range(size, _LANES):
+        keys[_at(i)] = _LAST_KEY
+    for i in range(size):
+        key, smaller = keys[_at(i)], 0
+        for j in range(_LANES):
+            smaller += keys[j] < key
+        ranks[_at(i)] = smaller
 
 
 @helper
@@ -53,7 +79,7 @@ def _at(index: int) -> np.uint64:
 
 @helper
 def _shell_sort(stress: Floats, cycles: Floats, runout: Flags, begin: int, end: int) -> None:
-    gap = end - begin if end - begin > _PLAIN_INSERTION else 2
+    gap = end - begin if end - begin > _LANES else 2
     while gap > 1:
         gap = max(1, gap * 5 // 11)
         for place in range(begin + gap, end):
