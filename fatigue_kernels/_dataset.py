@@ -205,9 +205,19 @@ def _crack_paths(frame: pd.DataFrame, groups: Groups) -> Dataset:
     specimen = ranks(frame["specimen"])
     cycles, crack = _numbers(frame, "cycles"), _numbers(frame, "crack")
     rows = _sorted_rows(groups, specimen, cycles, crack)
-    label = frame["specimen"].to_numpy(object)
-    columns = {"specimen": specimen, "label": label, "cycles": cycles, "crack": crack}
-    batch = Batch(groups.offsets, {name: column[rows] for name, column in columns.items()})
+    # One object per specimen, not per row.
+    example = np.empty(specimen.max() + 1, np.int64)
+    example[specimen] = np.arange(len(specimen))
+    label, specimen = frame["specimen"].take(example).to_numpy(object), specimen[rows]
+    batch = Batch(
+        groups.offsets,
+        {
+            "specimen": specimen,
+            "label": label[specimen],
+            "cycles": cycles[rows],
+            "crack": crack[rows],
+        },
+    )
     faults = {
         name: (~(np.isfinite(values) & (values >= 0)), "is not a finite number, zero or above")
         for name, values in (("cycles", cycles), ("crack", crack))

@@ -20,7 +20,7 @@ Progress = Callable[[int, int], None]
 
 MAX_THREADS = 1024
 # Chunks this small keep their arrays in the processor's cache and Ctrl-C prompt.
-_CHUNK_ROWS = 1 << 16
+_CHUNK_ROWS = 1 << 17
 _CHUNK_SECONDS = 0.05
 # Work with a high cost per call gets longer chunks, up to this.
 _LONGEST_SECONDS = 1.0

@@ -23,16 +23,17 @@ def outcome_columns(spec: str, status: NDArray[Any], message: Texts) -> dict[str
     found, texts = pd.factorize(message[spoken])
     code[spoken] = found + 1
     return {
-        "model": pd.Series([spec]).array.take(np.zeros(len(status), np.intp)),
-        "status": pd.Series(STATUS_NAMES).array.take(status.astype(np.intp)),
-        "message": pd.Series(["", *map(str, texts)]).array.take(code),
+        "model": pd.Index([spec]).take(np.zeros(len(status), np.intp)),
+        "status": pd.Index(STATUS_NAMES).take(status.astype(np.intp)),
+        "message": pd.Index(["", *map(str, texts)]).take(code),
     }
 
 
 def standard_errors(estimates: Estimates) -> Floats:
     """NaN for a parameter that is held or rests on an edge."""
-    variance = np.diagonal(estimates.covariance, axis1=1, axis2=2)
-    return np.sqrt(np.where(variance > 0, variance, np.nan))
+    variance = np.diagonal(estimates.covariance, axis1=1, axis2=2).T.copy()
+    variance[variance <= 0] = np.nan
+    return np.sqrt(variance, out=variance).T
 
 
 def aic(model: Model, dataset: Dataset, estimates: Estimates) -> Floats:
@@ -63,7 +64,7 @@ def derived_columns(model: Model, dataset: Dataset, estimates: Estimates) -> dic
 
 
 def fit_table(model: Model, dataset: Dataset, estimates: Estimates) -> pd.DataFrame:
-    params, errors = estimates.params.T.copy(), standard_errors(estimates).T.copy()
+    params, errors = estimates.params.T.copy(), standard_errors(estimates).T
     columns = {
         **outcome_columns(model.spec, estimates.status, estimates.message),
         **count_columns(dataset),

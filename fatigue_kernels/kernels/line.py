@@ -62,33 +62,11 @@ def fit_line(
     code: Ints,
 ) -> None:
     """Fit (β0, β1, σ) to each series. ``loglik`` is that of exp(y), the life in cycles."""
-    longest = longest_series(offsets)
-    rows = np.empty((longest + 4, 5))
-    solver = np.empty(1, SOLVER)
-    _fit_all(
-        offsets, x, y, runout, law, held, pin, params, covariance, loglik, code, rows, solver[0]
-    )
-
-
-@helper
-def _fit_all(
-    offsets: Ints,
-    x: Floats,
-    y: Floats,
-    runout: Flags,
-    law: int,
-    held: Floats,
-    pin: Floats,
-    params: Floats,
-    covariance: Floats,
-    loglik: Floats,
-    code: Ints,
-    rows: Floats,
-    solver: Solver,
-) -> None:
+    rows, solvers = np.empty((longest_series(offsets) + 4, 5)), np.empty(1, SOLVER)
     last_pin = pin_z = math.nan
     for series in range(len(code)):
         begin, end = offsets[series], offsets[series + 1]
+        solver = solvers[0]
         xs, ys, stopped, fixed = x[begin:end], y[begin:end], runout[begin:end], held[series]
         levels_needed = math.isnan(fixed[0]) + math.isnan(fixed[1])
         code[series] = check_design(xs, stopped, count_free(fixed), levels_needed)
