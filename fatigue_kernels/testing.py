@@ -140,7 +140,7 @@ def _parameters_are_recovered(trial: Fit) -> None:
         raise AssertionError(f"simulated tests end as {table['status'].value_counts().to_dict()}")
     for name in set(model.names) - set(model.held):
         low, median, high = table[name].quantile([0.1587, 0.5, 0.8413])
-        spread, error = (high - low) / 2, table[f"{name}_se"].median()
+        spread, error = (high - low) / 2, table[f"{name}_se"].quantile(0.5)
         if abs(median - trial.params[name]) > 0.75 * spread:
             raise AssertionError(f"{name} = {trial.params[name]:.5g} comes back as {median:.5g}")
         if error < spread / 1.5 or error > spread * 1.5:
