@@ -13,7 +13,8 @@ FILE = Path(__file__).resolve().parents[1] / "examples/simulated_steel.csv"
 
 
 def python(*arguments, **environment):
-    command = [sys.executable, *arguments]
+    # pip leaves bytecode for numba and pandas, and for this package unless it is editable.
+    command, environment["PYTHONDONTWRITEBYTECODE"] = [sys.executable, *arguments], ""
     subprocess.run(command, env={**os.environ, **environment}, check=True, capture_output=True)
 
 
