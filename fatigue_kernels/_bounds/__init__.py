@@ -40,7 +40,7 @@ def answer(model: Model, batch: Batch, estimates: Estimates, query: Query) -> An
 
     alone = np.ones(len(batch), bool)
     if method == "ratio" and query.quantity != "parameter":
-        # Without runouts the studentised statistic is an exact pivot. With them it gives 96.5 %
+        # Without runouts the studentised statistic is an exact pivot. With them it gives 96 %
         # for 95 % in small tests, where the likelihood ratio stays true.
         alone = (batch.total(batch.runout) == 0) & model.studentised
         together = np.flatnonzero(~alone)
@@ -83,7 +83,7 @@ def _simulated(questions: Questions, method: str) -> Answers:
             (parameters if method == "ratio" else studentised).calibrated(questions, resamples)
         resamples.report(questions.answers)
     if method == "ratio" and not model.studentised and "runout" in batch.columns:
-        # The coverage study finds its shortfalls here.
+        # So few failures leave the simulation a poor guide to the true curve.
         few = batch.total(~batch.runout) <= 2 * model.count_parameters(batch, estimates)
         questions.answers.remark(
             few, "with so few failures for this model, the bound may hold less often than stated"

@@ -8,10 +8,10 @@ Derivatives are by m = ln μ and s = ln λ.
 import math
 
 from fatigue_kernels.kernels.jit import Floats, helper, kernel
+from fatigue_kernels.kernels.scatter import LOG_ROOT_TWO_PI
 
 __all__ = ["information", "log_survival", "log_survivals", "quantiles"]
 
-LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 _ROOT_HALF = math.sqrt(0.5)
 _ROOT_HALF_PI = math.sqrt(0.5 * math.pi)
 _GAUSS_NODE = math.sqrt(0.6)

@@ -15,7 +15,7 @@ from fatigue_kernels.kernels.design import (
     count_free,
     longest_series,
 )
-from fatigue_kernels.kernels.inverse_gaussian import LOG_ROOT_TWO_PI, log_survival
+from fatigue_kernels.kernels.inverse_gaussian import log_survival
 from fatigue_kernels.kernels.inverse_gaussian_starts import (
     COUNT,
     HEIGHT,
@@ -31,6 +31,7 @@ from fatigue_kernels.kernels.inverse_gaussian_starts import (
 )
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
+from fatigue_kernels.kernels.scatter import LOG_ROOT_TWO_PI
 
 ONE_FINITE_MEAN = codes.FIRST_OWN
 NO_FINITE_MEAN = codes.FIRST_OWN + 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from fatigue_kernels.kernels.jit import Floats, helper, in_lane
 from fatigue_kernels.kernels.limit_window import ABOVE, DENSITY
-from fatigue_kernels.kernels.scatter import NORMAL
+from fatigue_kernels.kernels.scatter import LOG_ROOT_TWO_PI, NORMAL
 
 #: The most nodes in a table.
 LANES = 64
@@ -18,7 +18,6 @@ LANES = 64
 #: derivatives are exp(LEAD) × SLOPE and exp(LEAD) × BEND.
 Z, LEAD, VALUE, SLOPE, BEND, TABLE = range(0, 6 * LANES, LANES)
 
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 # Adding this leaves a number's nearest integer in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
@@ -37,7 +36,7 @@ def _mills_series() -> Floats:
     mills = [
         1 / h
         if x > 5
-        else 0.5 * math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2 + _LOG_ROOT_TWO_PI)
+        else 0.5 * math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2 + LOG_ROOT_TWO_PI)
         for x, h in zip(z, hazard, strict=True)
     ]
     return np.asarray(np.linalg.solve(np.vander(ratio), mills * (z + _MILLS_PIVOT)), np.float64)
@@ -82,12 +81,12 @@ def tabulate(law: int, kind: int, count: int, table: Floats) -> None:
     if law == NORMAL and kind == DENSITY:
         for i in range(count):
             z = table[Z + i]
-            _put(table, i, -0.5 * z * z - _LOG_ROOT_TWO_PI, 1.0, -z, z * z - 1.0)
+            _put(table, i, -0.5 * z * z - LOG_ROOT_TWO_PI, 1.0, -z, z * z - 1.0)
     elif law == NORMAL:
         sign = -1.0 if kind == ABOVE else 1.0
         for i in range(count):
             z = table[Z + i]
-            lead, per = -0.5 * z * z - _LOG_ROOT_TWO_PI, 1.0 / (abs(z) + _MILLS_PIVOT)
+            lead, per = -0.5 * z * z - LOG_ROOT_TWO_PI, 1.0 / (abs(z) + _MILLS_PIVOT)
             ratio, mills = (abs(z) - _MILLS_PIVOT) * per, _MILLS_SERIES[0]
             for k in range(1, 20):
                 mills = mills * ratio + _MILLS_SERIES[k]

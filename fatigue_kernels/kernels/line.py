@@ -12,12 +12,11 @@ from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.design import NO_SCATTER, check_design, count_free, longest_series
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.newton import SOLVER, Solver, hold, maximise, reset, write_covariance
-from fatigue_kernels.kernels.scatter import NORMAL, log_term, standard_quantile
+from fatigue_kernels.kernels.scatter import LOG_ROOT_TWO_PI, NORMAL, log_term, standard_quantile
 
 # A row is a term at z = θ2·Y − θ0·ONE − θ1·X that counts WEIGHT times, and stands for FAILED
 # failures, or for runouts if that is 0.
 ONE, X, Y, FAILED, WEIGHT = range(5)
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 
 
 @helper
@@ -107,7 +106,7 @@ def fit_line(
         maximise(line_loglik, solver, rows[:used], law, probability)
         loglik[series] = solver.value - failures * math.log(spread) - sum_y
         if law == NORMAL:
-            loglik[series] -= (failures - 3) * _LOG_ROOT_TWO_PI
+            loglik[series] -= (failures - 3) * LOG_ROOT_TWO_PI
         if solver.converged:
             report_line(solver, frame, params[series])
             write_covariance(solver, covariance[series])

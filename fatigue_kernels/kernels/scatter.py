@@ -19,7 +19,7 @@ __all__ = [
 NORMAL = 0
 SEV = 1
 
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
+LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 _ROOT_HALF = math.sqrt(0.5)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -28,7 +28,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 def log_density(law: int, z: float) -> tuple[float, float, float]:
     """ln f(z) and its first two derivatives."""
     if law == NORMAL:
-        return -0.5 * z * z - _LOG_ROOT_TWO_PI, -z, -1.0
+        return -0.5 * z * z - LOG_ROOT_TWO_PI, -z, -1.0
     hazard = math.exp(z)
     return z - hazard, 1.0 - hazard, -hazard
 
@@ -39,7 +39,7 @@ def log_survival(law: int, z: float) -> tuple[float, float, float]:
     if law == SEV:
         hazard = math.exp(z)
         return -hazard, -hazard, -hazard
-    exponent = -0.5 * z * z - _LOG_ROOT_TWO_PI
+    exponent = -0.5 * z * z - LOG_ROOT_TWO_PI
     if z > 6.0:
         # Laplace's continued fraction gives hazard − z without cancellation.
         excess = 0.0
@@ -87,7 +87,7 @@ def expected_information(law: int, stop: Floats, out: Floats) -> None:
 @helper
 def _normal_information(stop: float) -> tuple[float, float, float]:
     z = min(max(stop, -40.0), 40.0)
-    density = math.exp(-0.5 * z * z - _LOG_ROOT_TWO_PI)
+    density = math.exp(-0.5 * z * z - LOG_ROOT_TWO_PI)
     failing = 0.5 * math.erfc(-z * _ROOT_HALF)
     excess = -log_survival(NORMAL, z)[1] - z
     mixed = -density * (1.0 - z * excess)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fatigue_kernels.kernels import inverse_gaussian as law
 from fatigue_kernels.kernels import inverse_gaussian_fit as fitting
+from fatigue_kernels.kernels.scatter import LOG_ROOT_TWO_PI
 from fatigue_kernels.plugin import Batch, Estimates, Flags, Floats, Model, Parameter, Status, Values
 from fatigue_plugins._laws import RISING
 from fatigue_plugins._location_scale import INFORMATION, invert_free
@@ -59,7 +60,7 @@ class InverseGaussian(Model):
             return np.where(runout, survival, np.nan)
         with np.errstate(over="ignore"):
             miss = np.expm1(np.log(cycles) - _log_mean(p, stress)) ** 2 * p.lam / cycles
-        density = 0.5 * (np.log(p.lam) - miss) - 1.5 * np.log(cycles) - law.LOG_ROOT_TWO_PI
+        density = 0.5 * (np.log(p.lam) - miss) - 1.5 * np.log(cycles) - LOG_ROOT_TWO_PI
         return np.where(runout, survival, density)
 
     def cdf(self, p: Values, stress: Floats, cycles: Floats) -> Floats:
