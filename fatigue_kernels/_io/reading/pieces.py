@@ -279,6 +279,7 @@ class Converter:
             for flag in layout.flags
             if flag.column in self.cells.columns
         }
+        added = {flag: said.pop(flag) == flags.RUNOUT for flag in list(said) if flag.adds}
         for flag, meaning in said.items():
             stopped = meaning == flags.RUNOUT
             if flag.remarks and layout.spread:
@@ -307,6 +308,10 @@ class Converter:
                     if not clash[place] and not is_error(text) and len(self.remedies) < 100:
                         guesses = guesses or self._guesses(flag, meaning == flags.UNCLEAR, cycles)
                         self.remedies[place] = self._explanation(flag, text, guesses)
+        for flag, stopped in added.items():
+            title = layout.title(flag.column)
+            self._remark(f"column {title} also marks a runout in {{rows}}", stopped & ~runout)
+            runout |= stopped
         if self.request.runout_at is not None:
             reached = cycles >= self.request.runout_at
             limit = option(runout_at=...)

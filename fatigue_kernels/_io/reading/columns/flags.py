@@ -83,6 +83,8 @@ class Flag:
     other: int | None = None
     #: What an error among remarks says.
     error: int = SILENT
+    #: The file's own marks beside the caller's, of which only the runouts count.
+    adds: bool = False
 
     def meaning(self, text: str) -> int:
         text = text.strip()

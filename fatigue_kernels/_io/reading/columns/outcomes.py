@@ -101,9 +101,12 @@ def choose_flags(
     if marks:
         columns = dict.fromkeys(mark.column for mark in marks)
         flags = [_told(header, [m for m in marks if m.column == i], lives) for i in columns]
-        if all(flag.remarks for flag in flags):
-            others = (i for i in filled if i not in columns and not header.holds_numbers(i))
-            flags += [_remarks(header, i, lives) for i in others]
+        # What the caller marks adds to what the file marks.
+        for i in (i for i in filled if i not in columns):
+            if (true := _stated(header, i, lives)) is not None or _holds_words(header, i):
+                flags.append(replace(_flag(header, i, true, quiet=True), adds=True))
+            elif not header.holds_numbers(i):
+                flags.append(_remarks(header, i, lives))
         return Outcomes(flags)
     stated = {i: _stated(header, i, lives) for i in filled}
     named = [_flag(header, i, true) for i, true in stated.items() if true is not None]
