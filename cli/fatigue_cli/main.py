@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import io
 import logging
-import os
 import sys
 from typing import Any
 
@@ -20,8 +18,9 @@ from fatigue_cli.commands.plan_test import test
 from fatigue_cli.commands.predict import predict
 from fatigue_cli.commands.report import report
 from fatigue_cli.options.spelling import as_flags, with_command
-from fatigue_cli.process import never_losing_interrupts, start_lightly
+from fatigue_cli.process import Terminated, never_losing_interrupts, start_lightly
 from fatigue_cli.rendering.progress import end_progress, is_showing_progress, showing_progress
+from fatigue_cli.streams import discard_stdout, is_closed_pipe, prepare_streams
 
 _TITLES = {
     "fit": "Fitting",
@@ -50,40 +49,18 @@ class _Notes(logging.Handler):
             click.echo(f"note: {as_flags(text)}", err=True)
 
 
-class _Aside(io.RawIOBase):
-    """Standard error. That nobody reads the notes must not stop the work."""
-
-    def writable(self) -> bool:
-        return True
-
-    def isatty(self) -> bool:
-        return os.isatty(2)
-
-    def fileno(self) -> int:
-        return 2
-
-    def write(self, data: Any) -> int:
-        try:
-            return os.write(2, data)
-        except OSError:
-            return len(data)
-
-
-def _guard_stderr() -> None:
-    if sys.stderr is not sys.__stderr__ or (sys.stderr and sys.stderr.isatty()):
-        return
-    if sys.stderr is None:  # or the next file to be opened would take its place
-        nothing = os.open(os.devnull, os.O_WRONLY)
-        if nothing != 2:
-            os.dup2(nothing, 2)
-    encoding = sys.stderr.encoding if sys.stderr else "utf-8"
-    stream = io.BufferedWriter(_Aside())
-    sys.stderr = io.TextIOWrapper(stream, encoding, "backslashreplace", line_buffering=True)
-
-
 class _Group(click.Group):
+    def main(self, *arguments: Any, **settings: Any) -> Any:
+        try:
+            return super().main(*arguments, **settings)
+        except OSError as error:
+            if not is_closed_pipe(error):
+                raise
+            discard_stdout()
+            sys.exit(0)
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        _guard_stderr()
+        prepare_streams()
         start_lightly()
         ctx.meta["arguments"] = list(args)
         return super().parse_args(ctx, args)
@@ -94,10 +71,10 @@ class _Group(click.Group):
         try:
             with never_losing_interrupts():
                 return super().invoke(ctx)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as interrupt:
             end_progress()
             click.echo("\nInterrupted.", err=True)
-            ctx.exit(130)
+            ctx.exit(143 if isinstance(interrupt, Terminated) else 130)
         except MemoryError:
             raise _BadInput(
                 "there is not enough memory; ask for less at once, split the data into several "

@@ -37,6 +37,10 @@ def _collect_if_long() -> None:
     gc.enable()
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds as Ctrl-C does, so that no half-written file is left."""
+
+
 @contextlib.contextmanager
 def never_losing_interrupts() -> Iterator[None]:
     """After Ctrl-C the block ends in ``KeyboardInterrupt``, whatever became of the first one.
@@ -44,13 +48,13 @@ def never_losing_interrupts() -> Iterator[None]:
     An import may turn it into another error. A finaliser or a callback swallows it, and it is then
     sent again.
     """
-    usual_hook, pressed = sys.unraisablehook, False
+    usual_hook = sys.unraisablehook
+    received: list[type[KeyboardInterrupt]] = []
     again: list[threading.Timer] = []
 
-    def handler(*_: Any) -> None:
-        nonlocal pressed
-        pressed = True
-        raise KeyboardInterrupt
+    def handler(number: int, _: Any) -> None:
+        received.append(Terminated if number == signal.SIGTERM else KeyboardInterrupt)
+        raise received[0]
 
     def hook(swallowed: Any) -> None:
         if issubclass(swallowed.exc_type, KeyboardInterrupt):
@@ -61,8 +65,9 @@ def never_losing_interrupts() -> Iterator[None]:
 
     with contextlib.ExitStack() as stack:
         in_main = threading.current_thread() is threading.main_thread()
-        if in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, handler))
+        for number in (signal.SIGINT, signal.SIGTERM) if in_main else ():
+            if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
+                stack.callback(signal.signal, number, signal.signal(number, handler))
         sys.unraisablehook = hook
         try:
             yield
@@ -70,5 +75,5 @@ def never_losing_interrupts() -> Iterator[None]:
             sys.unraisablehook = usual_hook
             for timer in again:
                 timer.cancel()
-            if pressed or again:
-                raise KeyboardInterrupt
+            if received or again:
+                raise received[0] if received else KeyboardInterrupt

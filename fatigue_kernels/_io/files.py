@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
@@ -25,9 +26,22 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, draft)
         yield draft
-        draft.replace(target)
+        try:
+            draft.replace(target)
+        except PermissionError:
+            kept = _free_name(target)
+            draft.replace(kept)
+            raise InputError(
+                f"cannot write over {path}: it is protected, or open in another program such as "
+                f"Excel. The results are in {Path(path).with_name(kept.name)}"
+            ) from None
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def _free_name(target: Path) -> Path:
+    names = (target.with_stem(f"{target.stem} ({count})") for count in itertools.count(2))
+    return next(name for name in names if not name.exists())

@@ -18,8 +18,6 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import binding
-from numba.core import caching, compiler
-from numba.core.runtime import rtsys
 
 # Numba has its own versions of what these offer, so their sources do not matter.
 _COMPILED_IN = {"numba", "numpy", "scipy", *sys.stdlib_module_names}
@@ -28,63 +26,25 @@ _LAST_USED = "writable"
 _KEPT_SECONDS = 30 * 24 * 3600
 
 
-class Entry(caching.FunctionCache):  # type: ignore[misc]
-    """One kernel's folder in the cache. A damaged entry or a full disk costs time only."""
-
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        self._folder, self._own = folder, is_own(function)
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            super().__init__(function)
-        finally:
-            numba.config.CACHE_DIR = previous
-        # Numba would file the entry by the source's path and date, which each install changes.
-        self._cache_file = caching.IndexDataCacheFile(str(folder), "kernel", source_stamp=0)
-
-    def load(self, signature: Any, context: Any) -> Any:
-        # Numba would first import all that it can compile, which takes a third of a short command.
-        # A stranger's kernel may call into any of that; ours need only the memory manager.
-        if self._own:
-            rtsys.initialize(context)
-        else:
-            context.refresh()
-        try:
-            return self._load_overload(signature, context)
-        except Exception:
-            for damaged in self._folder.glob("*.nb[ic]"):
-                with contextlib.suppress(OSError):
-                    damaged.unlink()
-            return None
-
-    def save(self, signature: Any, result: Any) -> None:
-        if self._own:  # loading the callees' environments, which ours never use, imports as much
-            result = _WithoutEnvironments(*result)
-        with contextlib.suppress(Exception):
-            self.save_overload(signature, result)
-        _prune(self._folder.parents[1])
-
-    @contextlib.contextmanager
-    def exclusive(self) -> Iterator[None]:
-        """Let one process compile while those that started with it wait for the result."""
-        from filelock import FileLock
-
-        with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
-                stack.enter_context(FileLock(self._folder / "lock"))
-            yield
+@contextlib.contextmanager
+def filing_in(folder: Path) -> Iterator[None]:
+    """Where Numba keeps a function whose caching is set up within this block."""
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = previous
 
 
-class _WithoutEnvironments(compiler.CompileResult):  # type: ignore[misc]
-    def _find_referenced_environments(self) -> list[Any]:
-        return []
+@contextlib.contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Let one process compile while those that started with it wait for the result."""
+    from filelock import FileLock
 
-
-def open_entry(function: Callable[..., Any]) -> Entry | None:
-    """None without a writable folder, or without a source file, as in a notebook."""
-    folder = _folder(function)
-    with contextlib.suppress(RuntimeError):
-        return Entry(function, folder) if folder else None
-    return None
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
+            stack.enter_context(FileLock(folder / "lock"))
+        yield
 
 
 def is_own(function: Callable[..., Any]) -> bool:
@@ -94,15 +54,12 @@ def is_own(function: Callable[..., Any]) -> bool:
 
 def is_cached(function: Callable[..., Any]) -> bool:
     """Whether a kernel could be loaded without compiling it."""
-    folder = _folder(function)
-    return folder is not None and any(folder.glob("*.nbc"))
+    folder = folder_of(function)
+    return folder is not None and any(folder.rglob("*.nbc"))
 
 
-def is_writable(function: Callable[..., Any]) -> bool:
-    return _folder(function) is not None
-
-
-def _folder(function: Callable[..., Any]) -> Path | None:
+def folder_of(function: Callable[..., Any]) -> Path | None:
+    """None if no folder can be written to."""
     try:
         root = Path(
             os.environ.get("NUMBA_CACHE_DIR")
@@ -118,7 +75,7 @@ def _folder(function: Callable[..., Any]) -> Path | None:
     return folder
 
 
-def _prune(root: Path) -> None:
+def prune(root: Path) -> None:
     """Delete what other versions left, once it has long gone unused."""
     named = "[0-9a-f]" * _DIGITS
     # The first release kept all kernels in one folder, a level higher.
@@ -142,7 +99,7 @@ def fingerprint(function: Callable[..., Any]) -> str:
     Numba's own check sees only the kernel's file, and misses a change to a callee in another.
     """
     here, own = Path(__file__).parent, Path(inspect.getfile(function)).parent
-    sources = {here / "jit.py", here / "compiling" / "linking.py"}
+    sources = {here / "jit.py", here / "compiling" / "internals.py"}
     if not own.is_relative_to(here):  # a stranger may link callees in ways that no name shows
         sources.update(own.glob("*.py"))
     constants = set()

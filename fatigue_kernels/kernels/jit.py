@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -12,9 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from fatigue_kernels.kernels.cache import is_own
-from fatigue_kernels.kernels.compiling.dispatcher import Kernel
-from fatigue_kernels.kernels.compiling.linking import ForLinking
+from fatigue_kernels.kernels.compiling.dispatcher import Dispatcher, helper_options
 
 __all__ = ["Flags", "Floats", "Ints", "helper", "inline", "kernel"]
 
@@ -25,26 +22,17 @@ Flags = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Full fastmath would break isnan and isfinite, on which every safeguard rests.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
-_first_call = threading.RLock()
 
 
 def kernel(function: _Function) -> _Function:
     """Compile an entry point on its first call, cache it on disk, and release the GIL."""
-    dispatcher: Any = None
-
-    def ready() -> Any:
-        nonlocal dispatcher
-        with _first_call:
-            if dispatcher is None:
-                options = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
-                dispatcher = function if numba.config.DISABLE_JIT else Kernel(function, options)
-        return dispatcher
+    dispatcher = Dispatcher(function, {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS})
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return (dispatcher or ready())(*arguments)
+        return dispatcher.call(arguments)
 
-    vars(call)["_dispatcher"] = ready
+    vars(call)["_dispatcher"] = dispatcher.quick
     return cast(_Function, call)
 
 
@@ -63,9 +51,7 @@ def in_lane(function: _Function) -> _Function:
 
 def helper_with(function: _Function, **options: Any) -> _Function:
     """A helper with further options of Numba's."""
-    if is_own(function):  # a stranger's may print, and so gets all that Numba does
-        options["pipeline_class"] = ForLinking
-    options = {"_nrt": False, "no_cfunc_wrapper": True, **_OPTIONS, **options}
+    options = {**helper_options(function), "no_cfunc_wrapper": True, **_OPTIONS, **options}
     return cast(_Function, register_jitable(**options)(function))
 
 

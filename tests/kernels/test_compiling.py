@@ -1,5 +1,6 @@
 """Kernels compile side by side from any caller, leave no process behind, and stop on Ctrl-C."""
 
+import math
 import os
 import signal
 import subprocess
@@ -53,6 +54,63 @@ def test_workers_compile_for_a_script_and_a_warm_run_starts_none(tmp_path):
 @pytest.mark.parametrize("broken", ["sys.executable += '-gone'", "sys.executable = 'false'"])
 def test_without_working_workers_the_caller_compiles(tmp_path, broken):
     assert jobs(tmp_path, broken).stdout == "[0.5, 0.5] 2 True []\n"
+
+
+STALLING = """
+import subprocess
+from fatigue_kernels.kernels.compiling import together
+together._SILENT_SECONDS, start = 1.0, subprocess.Popen
+sleep = [sys.executable, "-c", "import time; time.sleep(600)"]
+subprocess.Popen = lambda _, **how: start(sleep, **how)
+"""
+
+
+def test_workers_that_stall_are_given_up(tmp_path):
+    assert jobs(tmp_path, STALLING).stdout.endswith(" True []\n")
+
+
+NEXT_NUMBA = """
+import numpy as np, numba.core.codegen, numba.core.caching
+{change}
+from fatigue_kernels.kernels.scatter import log_survival
+from fatigue_kernels.kernels.jit import kernel
+from fatigue_kernels.kernels.life.ranks import median_ranks
+from callee import scaled
+
+@kernel
+def own(z):
+    return scaled(log_survival(0, z)[0])
+
+median_ranks(np.array([0, 3]), np.zeros(3, bool), out := np.zeros(3))
+print(round(float(out[1]), 6), round(own(0.0), 6))
+"""
+CALLEE = "from fatigue_kernels.kernels.jit import helper\n@helper\ndef scaled(x): return {} * x"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.compiler.CompileResult._find_referenced_environments\n"
+        "numba.core.compiler.CompileResult._reduce.__code__ = (code := "
+        "numba.core.compiler.CompileResult._reduce.__code__).replace(co_names=tuple("
+        "'_renamed' if n == '_find_referenced_environments' else n for n in code.co_names))\n"
+        "numba.core.compiler.CompileResult._renamed = lambda self: []",
+        "import numba.core.runtime; del numba.core.runtime.rtsys; import sys\n"
+        "from fatigue_kernels.kernels.compiling import dispatcher\n"
+        "numba.core.runtime.rtsys = numba.core.runtime.nrt.rtsys",
+        "from fatigue_kernels.kernels.compiling import internals\n"
+        "internals._Library._finalize_final_module = lambda self, new_argument: None",
+    ],
+    ids=["renamed", "moved", "changed"],
+)
+def test_when_numbas_private_names_change_plain_numba_serves_and_is_never_stale(tmp_path, change):
+    (tmp_path / "script.py").write_text(NEXT_NUMBA.format(change=change))
+    (tmp_path / "library").mkdir()
+    for factor in (1, 20):
+        (tmp_path / "library/callee.py").write_text(CALLEE.format(factor))
+        places = {"NUMBA_CACHE_DIR": tmp_path / "cache", "PYTHONPATH": tmp_path / "library"}
+        result = run_python(tmp_path / "script.py", **places)
+        assert result.stdout == f"0.5 {round(factor * math.log(0.5), 6)}\n", result.stderr
 
 
 def test_without_a_cache_no_worker_is_started(tmp_path):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from fatigue_cli.options.common import (
 from fatigue_cli.options.output import protect_input
 from fatigue_cli.options.ranges import at_option
 from fatigue_cli.options.source import Source, source_options
+from fatigue_cli.options.spelling import shell_line
 
 # These say where and how fast a report is made, and change nothing in it.
 _INCIDENTAL = "path", "threads", "scheduler"
@@ -119,4 +119,4 @@ def _command() -> str:
             for value in values:
                 text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
                 words += [option.opts[0]] if option.is_flag else [option.opts[0], text]
-    return shlex.join([*words, "-o", "report.html"])
+    return shell_line([*words, "-o", "report.html"])

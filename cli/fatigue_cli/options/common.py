@@ -37,9 +37,15 @@ class _Share(click.ParamType):  # type: ignore[type-arg]
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
         text = str(value).strip()
         try:
-            return float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text)
+            share = float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text)
         except ValueError:
             self.fail(f"{text!r} is neither a number nor a percentage, such as 0.05 or 5%")
+        if 1 <= share < 100 and not text.endswith("%"):
+            self.fail(
+                f"it must lie between 0 and 1, such as {share / 100:.10g} or {text}%, not {text}. "
+                f"A .bat file drops % and what lies between two of them; there write {text}%%"
+            )
+        return share
 
 
 #: A number, or a percentage.

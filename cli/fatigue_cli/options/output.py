@@ -16,6 +16,7 @@ import click
 from fatigue_cli.options.common import bundle
 from fatigue_cli.options.spelling import as_flags
 from fatigue_cli.rendering.progress import end_progress
+from fatigue_cli.streams import discard_stdout, is_closed_pipe
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,13 +106,12 @@ class Output:
                 print_table(table, str(verb), closing)
             else:
                 if isinstance(sys.stdout, io.TextIOWrapper):  # data, whatever the locale
-                    sys.stdout.reconfigure(encoding="utf-8")
+                    sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
                 fk.write_table(table, sys.stdout, self.format)
             sys.stdout.flush()
         except OSError as error:
-            # What is left in the buffer would fail again when Python exits.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            if not isinstance(error, BrokenPipeError):  # a reader such as head has had enough
+            discard_stdout()
+            if not is_closed_pipe(error):
                 raise fk.InputError(f"cannot print the table: {error.strerror}") from None
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import os
 import re
 import shlex
 from collections.abc import Sequence
@@ -19,13 +20,25 @@ _QUESTIONS = {
 }
 
 
+def shell_line(words: Sequence[str], windows: bool = os.name == "nt") -> str:
+    """The words as they must be typed. Double quotes serve both cmd and PowerShell."""
+    return " ".join(map(_for_windows, words)) if windows else shlex.join(words)
+
+
+def _for_windows(word: str) -> str:
+    if re.fullmatch(r"[\w.:\\/=+-]+", word):
+        return word
+    # Backslashes count double before a quote, and only there.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
+
+
 def as_flags(text: str) -> str:
     return _KEYWORDS.sub(_spelt, text)
 
 
 def with_command(message: str, arguments: Sequence[str]) -> str:
     """An error, with each of its questions on a line, and its example as a whole command."""
-    command = shlex.join(["fatigue", *arguments])
+    command = shell_line(["fatigue", *arguments])
     message = _EXAMPLE.sub(lambda found: f".\n{found[1]}:\n  {command} {found[2]}", message)
     if re.search(r"leaves \d+ things to settle\. \(1\) ", message):
         message = re.sub(r"\. \((\d)\) ", r".\n  \1. ", message)
@@ -47,7 +60,7 @@ def _spelt(found: re.Match[str]) -> str:
                 words += [_flag(keyword.arg or ""), *[str(value)] * (value is not True)]
     except (SyntaxError, ValueError):
         return found[0]
-    return shlex.join(words) or found[0]
+    return shell_line(words) or found[0]
 
 
 def _flag(keyword: str) -> str:

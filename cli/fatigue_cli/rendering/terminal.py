@@ -16,13 +16,11 @@ from rich.table import Table
 from rich.text import Text
 
 from fatigue_cli.rendering.progress import end_progress
+from fatigue_cli.streams import SPELL_OUT
 
 _GAP = 2
 _NARROWEST_TEXT = 19
-_IN_ASCII = str.maketrans(
-    {"−": "-", "–": "-", "·": "*", "×": "x", "≤": "<=", "≥": ">=", "√": "sqrt", "Δ": "d"}
-    | {"ε": "eps", "η": "eta", "Φ": "Phi", "²": "^2", "ö": "oe"}
-)
+
 _STATUS_STYLES = {"boundary": "yellow", "unfit": "red", "failed": "bold red"}
 
 
@@ -30,11 +28,7 @@ def printable(value: object) -> str:
     """Control characters are spelt out, since a terminal would obey them."""
     text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
     encoding = sys.stdout.encoding or "utf-8"
-    try:
-        text.encode(encoding)
-    except UnicodeError:
-        return text.translate(_IN_ASCII).encode(encoding, "backslashreplace").decode(encoding)
-    return text
+    return text.encode(encoding, SPELL_OUT).decode(encoding)
 
 
 def number(value: float, digits: int = 5) -> str:

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba.core.compiler_lock import global_compiler_lock
 
 from fatigue_kernels._inference.tracing.graph import DATA, PARAMETERS, Node, Untraceable, in_order
+from fatigue_kernels.kernels.compiling.dispatcher import llvm_lock
 from fatigue_kernels.kernels.newton import MAX_PARAMETERS
 
 _DOUBLE, _INDEX, _INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
@@ -42,7 +42,7 @@ class MachineCode:
     def __init__(self, failure: Sequence[Node], runout: Sequence[Node], size: int) -> None:
         needed = in_order([*failure, *runout], is_column)
         self.columns = [node for node in needed if is_column(node)]
-        with global_compiler_lock:
+        with llvm_lock:
             binding.initialize_native_target()
             binding.initialize_native_asmprinter()
             machine = binding.Target.from_triple(binding.get_process_triple())

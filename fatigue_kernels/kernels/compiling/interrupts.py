@@ -12,8 +12,6 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from numba.core import event
-
 _times_abandoned = 0
 
 
@@ -54,14 +52,25 @@ def interruptible() -> contextlib.AbstractContextManager[None]:
 def _between_passes(times_abandoned: int) -> Iterator[None]:
     with holding_interrupts() as deliver:
 
-        class Check(event.Listener):  # type: ignore[misc]
-            def on_start(self, _: Any) -> None:
-                deliver()
-                if _times_abandoned != times_abandoned:
-                    raise KeyboardInterrupt
+        def check() -> None:
+            deliver()
+            if _times_abandoned != times_abandoned:
+                raise KeyboardInterrupt
 
-            def on_end(self, _: Any) -> None:
-                pass
-
-        with event.install_listener("numba:run_pass", Check()):
+        with before_each_pass(check):
             yield
+
+
+@contextlib.contextmanager
+def before_each_pass(call: Callable[[], object]) -> Iterator[None]:
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            call()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield

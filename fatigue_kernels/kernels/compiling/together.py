@@ -24,6 +24,8 @@ from fatigue_kernels.kernels.compiling.tally import tally
 _MOST_WORKERS = 4
 # A job that has run this long is not begun again: it compiles its kernel itself.
 _SECONDS_AT_STAKE = 2.0
+# A worker that gives no sign of life for this long has stalled.
+_SILENT_SECONDS = 45.0
 
 _Result = TypeVar("_Result")
 
@@ -83,12 +85,16 @@ class _Workers:
         self._started: list[subprocess.Popen[bytes]] = []
         self._busy: dict[Future[None], tuple[_Order, subprocess.Popen[bytes]]] = {}
         self._listeners: ThreadPoolExecutor | None = None
+        self._last_heard: dict[subprocess.Popen[bytes], float] = {}
+        self._stalled = False
 
     def finish_one(self, orders: Sequence[_Order]) -> _Order:
         """Keep the workers busy with the first of these, and return the next to be finished."""
         tally.add(wanted=len(orders) - self._unfinished)
         self._unfinished = len(orders)
         tally.announce()
+        if self._stalled:
+            return self._finished(orders[0])
         self._listeners = self._listeners or ThreadPoolExecutor(self._count)
         taken = {order for order, _ in self._busy.values()}
         for order in [o for o in orders if o not in taken][: self._count - len(taken)]:
@@ -96,13 +102,27 @@ class _Workers:
                 worker = self._idle.pop() if self._idle else self._start()
             except OSError:
                 return self._finished(order)
-            self._busy[self._listeners.submit(_ask, worker, order)] = order, worker
+            self._last_heard[worker] = time.monotonic()
+            self._busy[self._listeners.submit(self._ask, worker, order)] = order, worker
         # On Windows, only a wait that times out lets Ctrl-C through.
         while not (done := wait(self._busy, 0.2, FIRST_COMPLETED).done):
-            pass
+            heard = min(self._last_heard[worker] for _, worker in self._busy.values())
+            if time.monotonic() - heard > _SILENT_SECONDS:
+                self._stalled = True
+                for worker in self._started:  # which also frees their locks on the cache
+                    worker.kill()
         order, worker = self._busy.pop(done.pop())
         self._idle.append(worker)
         return self._finished(order)
+
+    def _ask(self, worker: subprocess.Popen[bytes], order: _Order) -> None:
+        assert worker.stdin and worker.stdout
+        with contextlib.suppress(OSError):
+            name = order.function.__module__, order.function.__name__
+            worker.stdin.write(pickle.dumps((*name, order.signature)))
+            worker.stdin.flush()
+            while worker.stdout.read(1) == b".":
+                self._last_heard[worker] = time.monotonic()
 
     def _finished(self, order: _Order) -> _Order:
         self._unfinished -= 1
@@ -132,12 +152,3 @@ class _Workers:
             with contextlib.suppress(OSError), worker:  # which closes its pipes and waits for it
                 pass
         tally.add(wanted=-self._unfinished)
-
-
-def _ask(worker: subprocess.Popen[bytes], order: _Order) -> None:
-    assert worker.stdin and worker.stdout
-    with contextlib.suppress(OSError):
-        name = order.function.__module__, order.function.__name__
-        worker.stdin.write(pickle.dumps((*name, order.signature)))
-        worker.stdin.flush()
-        worker.stdout.read(1)

@@ -1,4 +1,7 @@
-"""A process that compiles into the cache the kernels named on its input, a zero byte for each."""
+"""A process that compiles into the cache the kernels named on its input.
+
+It writes a zero byte for each, and meanwhile a dot as a sign of life.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +12,17 @@ import os
 import pickle
 import queue
 import signal
-import sys
 import threading
-from typing import Any
+from typing import Any, BinaryIO
+
+from fatigue_kernels.kernels.compiling.interrupts import before_each_pass
 
 
-def _listen(orders: queue.SimpleQueue[Any]) -> None:
+def _listen(source: BinaryIO, orders: queue.SimpleQueue[Any]) -> None:
     """The input ends when the parent does, however that comes about; and with it, this process."""
     try:
         while True:
-            orders.put(pickle.load(sys.stdin.buffer))
+            orders.put(pickle.load(source))
     finally:
         os._exit(0)
 
@@ -29,12 +33,16 @@ def _serve() -> None:
     gc.disable()
     replies = os.dup(1)
     os.dup2(2, 1)
+    # On Windows, loading a DLL deadlocks with a thread that is reading descriptor 0.
+    source = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     importlib.import_module("numba")  # before a second thread needs it to read a signature
+
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+    threading.Thread(target=_listen, args=(source, orders), daemon=True).start()
     while True:
         module, name, signature = orders.get()
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), before_each_pass(lambda: os.write(replies, b".")):
             kernel = getattr(importlib.import_module(module), name)
             vars(kernel)["_dispatcher"]().compile(signature)
         os.write(replies, b"\0")

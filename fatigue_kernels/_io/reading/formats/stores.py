@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pyarrow as pa
@@ -112,7 +114,7 @@ class Database:
         import sqlite3
 
         content = self._content
-        address = f"{Path(content).as_uri()}?mode=ro" if isinstance(content, str) else ":memory:"
+        address = _read_only_address(Path(content)) if isinstance(content, str) else ":memory:"
         try:
             with contextlib.closing(sqlite3.connect(address, uri=True)) as connection:
                 if isinstance(content, bytes):
@@ -169,3 +171,9 @@ def mixed_column(values: list[Any], numeric: bool) -> Any:
         return pa.array(array.astype(float) if array.dtype == object else array)
     texts = map(cell_text, values)
     return pa.array(list(map(one_reading, texts) if numeric else texts), pa.string())
+
+
+def _read_only_address(path: PurePath) -> str:
+    """SQLite takes no host in an address, so the server of a network path goes into its path."""
+    slashed = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{'' if slashed.startswith('/') else '/'}{slashed}?mode=ro"
