@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest docs bench clean
+QUICK_TESTS := tests/core tests/project/test_promises.py tests/cli/test_cli.py \
+	tests/inference/test_plugins.py tests/io/test_reading.py tests/results/test_saved.py
+
+.PHONY: demo test quick test-lowest test-wine docs bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/fatigue compare examples/simulated_steel.csv
@@ -14,6 +17,12 @@ test: $(VENV)/.installed-dev .venv-exchange/.installed
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto --dist loadfile
 	.venv-exchange/bin/pytest tests/design/test_exchange.py
+
+quick: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto --dist loadfile $(QUICK_TESTS)
 
 docs: $(VENV)/.installed-docs
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build --strict

@@ -71,6 +71,7 @@ nav:
       - reference/commands.md
       - reference/python.md
       - reference/plugin.md
+      - reference/remarks.md
       - compatibility.md
       - glossary.md
       - bibliography.md

@@ -1,5 +1,6 @@
 """What MkDocs needs to make a site of pages that are written to be read in the repository."""
 
+import ast
 import os
 import re
 from pathlib import Path
@@ -34,6 +35,20 @@ def _help(command: click.Command, name: str, parent: click.Context | None = None
     return own + "".join(_help(verb, key, context) for key, verb in verbs.items())
 
 
+def _remarks() -> str:
+    """Each code in the source, with the longest wording that it has there."""
+    wordings = {}
+    for file in sorted([*ROOT.glob("fatigue_kernels/**/*.py"), *ROOT.glob("plugins/**/*.py")]):
+        for call in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if getattr(getattr(call, "func", None), "id", "") == "Remark" and len(call.args) > 1:
+                code, fact = call.args[:2]
+                parts = fact.values if isinstance(fact, ast.JoinedStr) else [fact]
+                text = "".join(p.value if isinstance(p, ast.Constant) else "…" for p in parts)
+                wordings.setdefault(code.value, []).append(text)
+    rows = (f"| `{code}` | {max(wordings[code], key=len)} |\n" for code in sorted(wordings))
+    return "\n| code | for example |\n|---|---|\n" + "".join(rows)
+
+
 def on_files(files, config):
     """Add the pages of the top folder, and a page for each source file that is linked to."""
     for page, source in FROM_ROOT.items():
@@ -53,6 +68,9 @@ def on_page_markdown(markdown, page, **_):
     here = page.file.src_uri
     if here == "reference/commands.md":
         markdown += _help(main, "fatigue")
+
+    if here == "reference/remarks.md":
+        markdown += _remarks()
 
     def relink(link):
         target = _page((_source(here).parent / link[0]).resolve())

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fatigue_kernels._core.progress import watch_progress
     from fatigue_kernels._design.curve import DesignCurve
     from fatigue_kernels._design.study import Design, design
+    from fatigue_kernels._document.showing import show
     from fatigue_kernels._io.reading import read_cracks, read_data, read_specimens, read_spectrum
     from fatigue_kernels._io.writing import write_table
     from fatigue_kernels._models.registry import models
@@ -45,6 +46,7 @@ __all__ = [
     "read_specimens",
     "read_spectrum",
     "report",
+    "show",
     "verdict",
     "watch_progress",
     "write_table",
@@ -68,6 +70,7 @@ _HOMES = {
     "plan_surface": "_planning.test_plans",
     "plan_test": "_planning.test_plans",
     "report": "_report",
+    "show": "_document.showing",
     "compare": "_results.comparison",
     "BatchFit": "_results.fits",
     "Fit": "_results.fits",

@@ -19,7 +19,7 @@ from fatigue_cli.commands.predict import predict
 from fatigue_cli.commands.report import report
 from fatigue_cli.options.spelling import as_flags, with_command
 from fatigue_cli.process import Terminated, never_losing_interrupts, start_lightly
-from fatigue_cli.rendering.progress import end_progress, is_showing_progress, showing_progress
+from fatigue_cli.progress import end_progress, is_showing_progress, showing_progress
 from fatigue_cli.streams import discard_stdout, is_closed_pipe, prepare_streams
 
 _TITLES = {

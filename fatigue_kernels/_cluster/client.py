@@ -27,6 +27,7 @@ from fatigue_kernels._io.reading import make_request
 from fatigue_kernels._io.reading.passes import read_through
 from fatigue_kernels._io.reading.request import ReadOptions
 from fatigue_kernels._models.registry import ModelLike, default_models, get_model
+from fatigue_kernels._results.tables import joined
 
 _SHARE_ROWS = 1_000_000
 # Several shares per worker even out series of different cost, and make a lost one cheap.
@@ -295,8 +296,8 @@ def _concatenate(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     for name in names:
         parts = [t[name] if name in t else pd.Series(np.full(len(t), np.nan)) for t in tables]
         mixed = len({part.dtype for part in parts}) > 1
-        joined = pd.concat(
+        whole = pd.concat(
             [part.astype(object) if mixed else part for part in parts], ignore_index=True
         )
-        columns[name] = joined.infer_objects() if mixed else joined
-    return pd.DataFrame(columns)
+        columns[name] = whole.infer_objects() if mixed else whole
+    return joined(tables, pd.DataFrame(columns))

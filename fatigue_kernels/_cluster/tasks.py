@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from fatigue_kernels._core.covariates import label_text
-from fatigue_kernels._core.dataset import kind_of, make_dataset
+from fatigue_kernels._core.dataset import kind_in, make_dataset
 from fatigue_kernels._core.errors import InputError, log
 from fatigue_kernels._core.parallel import using_threads
 from fatigue_kernels._io.reading.assembly import join
@@ -109,7 +109,7 @@ def kind_of_share(share: pd.DataFrame | None, by: Sequence[str], cracks: bool) -
         return None
     with using_threads(1), _notes():
         dataset = make_dataset(share, by, cracks)
-    return kind_of(dataset) if cracks or len(dataset.problems) < len(dataset.batch) else None
+    return kind_in(dataset).name if cracks or len(dataset.problems) < len(dataset.batch) else None
 
 
 def analyse(

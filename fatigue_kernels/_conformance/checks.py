@@ -16,6 +16,7 @@ from fatigue_kernels._core.dataset import Data
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Status
 from fatigue_kernels._core.hooks import fit_takes
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.references import declared_references
 from fatigue_kernels._inference.fitting import fit_series, held_row
 from fatigue_kernels._models.registry import ModelLike, get_model
@@ -93,7 +94,7 @@ def _expect(found: ArrayLike, wanted: ArrayLike, tolerance: float, sentence: str
 
 def _load(trial: Fit) -> dict[str, float]:
     """A tested load, under the keyword by which ``predict`` takes it."""
-    name = "crack" if trial.dataset.has_cracks else "stress"
+    name = kind_of(trial.plugin).load
     return {name: float(trial.dataset.batch.columns[name].max())}
 
 
@@ -104,7 +105,7 @@ def _estimates(table: pd.DataFrame) -> np.ndarray:
 
 
 def _quantiles(trial: Fit) -> np.ndarray:
-    if trial.plugin.data == "pass-fail":
+    if kind_of(trial.plugin).fixed == "cycles":
         return np.asarray(trial.strength(probability=_PROBABILITIES).estimate)
     return _estimates(trial.predict(probability=_PROBABILITIES, **_load(trial)))  # type: ignore[arg-type]
 
@@ -112,11 +113,13 @@ def _quantiles(trial: Fit) -> np.ndarray:
 def _cdf_and_quantile_agree(trial: Fit) -> None:
     found = _quantiles(trial)
     at = (
-        {"stress": found} if trial.plugin.data == "pass-fail" else {"cycles": found, **_load(trial)}
+        {"stress": found}
+        if kind_of(trial.plugin).fixed == "cycles"
+        else {"cycles": found, **_load(trial)}
     )
     sentence = "cdf gives {found} at the quantile for {wanted}, so one does not undo the other"
     _expect(_estimates(trial.predict(**at)), _PROBABILITIES, 1e-5, sentence)
-    if trial.plugin.data == "s-n":
+    if kind_of(trial.plugin).has_curve:
         strength = trial.strength(found[1], _PROBABILITIES[1]).estimate
         sentence = (
             "the life at a stress of {wanted} has a strength of {found}; "
@@ -193,7 +196,7 @@ def _units_do_not_matter(trial: Fit) -> None:
     remedy = "take no fixed stress or life into loglik or start, but the series' references"
     for per_load, per_life in ((1e6, 1e-6), (1e-3, 1e3)):
         scaled = data.assign(**{load: data[load] * per_load, "cycles": data["cycles"] * per_life})
-        factor = per_load if trial.plugin.data == "pass-fail" else per_life
+        factor = per_load if kind_of(trial.plugin).fixed == "cycles" else per_life
         again, units = (
             _fit_curve(scaled, trial.plugin),
             f"{per_load:g} and cycles times {per_life:g}",
@@ -211,7 +214,7 @@ def _repeats(trial: Fit, count: int) -> Batch:
 
 def _parameters_are_recovered(trial: Fit) -> None:
     model = trial.plugin
-    if model.data == "s-n" and model.likelihood not in (None, "life"):
+    if kind_of(model).has_curve and model.likelihood not in (None, "life"):
         raise _NotApplicable("the likelihood is not that of the test as it is run")
     if trial.status == "boundary":
         raise _NotApplicable("the fit to the trial data lies on an edge; pass other data")

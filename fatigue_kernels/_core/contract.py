@@ -14,13 +14,10 @@ from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.covariates import Covariate
 from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import Estimates, Texts, Values, name_values
+from fatigue_kernels._core.estimates import Estimates, Values, name_values
 from fatigue_kernels._core.query import Answers, Confidence, Query
+from fatigue_kernels._core.remarks import Texts
 from fatigue_kernels.kernels.jit import Flags, Floats
-
-#: Lives at several stresses; lives at one; pass or fail at each stress; crack paths; or
-#: whichever of these the data are, for a model that settles this in ``for_data``.
-DATA_KINDS = ("s-n", "one-level", "pass-fail", "cracks", "any")
 
 
 @dataclass(frozen=True)
@@ -93,6 +90,10 @@ class ModelContract:
     variants: Sequence[str] = ("",)
     #: Those that ``auto`` may rest on, if they are not the same.
     auto_variants: Sequence[str] | None = None
+    #: True if it is taken for its kind of data, and columns, when no model is named.
+    is_default: bool = False
+    #: The models that are special cases of it, by name: each ``interior``, or on an ``edge``.
+    submodels: Mapping[str, str] = {}
     #: Further names for this model, each with the option string that it stands for.
     aliases: Mapping[str, str] = {}
     #: The parameter that is the fatigue limit, or its logarithm if it may be negative.
@@ -107,6 +108,8 @@ class ModelContract:
     further_columns: Sequence[str] = ()
     #: True if it also takes whichever columns the user names.
     takes_covariates: bool = False
+    #: True if it allows for the batches (heats, labs or builds) that the user names a column of.
+    takes_batches: bool = False
     #: For ``check_model``: the names of checks to leave out, each with the reason.
     checks_that_do_not_apply: Mapping[str, str] = {}
 
@@ -114,6 +117,8 @@ class ModelContract:
     #: whether the stress is a ``maximum``, an ``amplitude`` or a ``range``, if the user said.
     covariates: tuple[Covariate, ...] = ()
     stress_is: str | None = None
+    #: Set there for a model that takes batches: their column in ``batch.further``, if there is one.
+    batch_column: str | None = None
     #: In a prediction: the value of each covariate, by its key. A pin lies at these values.
     given: Mapping[str, float] = {}
 
@@ -273,6 +278,10 @@ class ModelContract:
         """The free parameters of each series' fit, for AIC and ratio tests."""
         raise NotImplementedError
 
+    def learn_prior(self, batch: Batch) -> Mapping[str, float]:
+        """For a model whose options state a prior: those that suit the series of a database."""
+        raise NotImplementedError
+
     def contains(self, other: Self) -> str | None:
         """``interior`` or ``edge`` if ``other`` is this model restricted so; else None."""
         raise NotImplementedError
@@ -320,8 +329,7 @@ def held_value(model: ModelContract, key: str, text: str) -> float:
         raise InputError(
             f"{model.name} has no key {key!r}; its options are {options}, "
             f"and its parameters are {', '.join(model.names)}"
-            + f" (or {', '.join(model.held_terms)})"
-            * bool(model.held_terms)
+            + (f" (or {', '.join(model.held_terms)})" if model.held_terms else "")
         )
     parameter, value = model.parameters[model.names.index(key)], _number(model, key, text)
     on_limit = parameter.closed and value in (parameter.lower, parameter.upper)

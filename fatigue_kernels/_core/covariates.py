@@ -7,7 +7,7 @@ A table's ``attrs`` hold what the user named. A *term* is ``COLUMN``, ``ln(COLUM
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -53,6 +53,7 @@ class Covariate:
 class _Declares(Protocol):
     further_columns: Sequence[str]
     takes_covariates: bool
+    takes_batches: bool
 
 
 def split_term(term: str) -> tuple[str, str]:
@@ -62,14 +63,17 @@ def split_term(term: str) -> tuple[str, str]:
 
 
 def choices(
-    covariates: str | Sequence[str] | None, ratio: str | None, stress_is: str | None
+    covariates: str | Sequence[str] | None,
+    ratio: str | None,
+    stress_is: str | None,
+    batch: str | None = None,
 ) -> dict[str, Any]:
     """What the user named, as entries of ``attrs``."""
     if stress_is not in (None, *STRESS_KINDS):
         raise InputError(f"the stress is a maximum, an amplitude or a range, not {stress_is!r}")
     if covariates is not None:
         covariates = [covariates] if isinstance(covariates, str) else list(map(str, covariates))
-    named = {"covariates": covariates, "ratio": ratio, "stress_is": stress_is}
+    named = {"covariates": covariates, "ratio": ratio, "stress_is": stress_is, "batch": batch}
     return {name: value for name, value in named.items() if value is not None}
 
 
@@ -78,9 +82,10 @@ def name_columns(
     covariates: str | Sequence[str] | None = None,
     ratio: str | None = None,
     stress_is: str | None = None,
+    batch: str | None = None,
 ) -> pd.DataFrame:
     """The table with these choices in its ``attrs``, and its stress ratio called ``ratio``."""
-    named = choices(covariates, ratio, stress_is)
+    named = choices(covariates, ratio, stress_is, batch)
     if not named:
         return frame
     frame = frame.copy(deep=False)
@@ -97,28 +102,31 @@ def name_columns(
 
 def named_terms(attrs: Mapping[Any, Any]) -> list[str]:
     terms = [term for term in attrs.get("covariates", ()) if term != attrs.get("ratio")]
-    return list(dict.fromkeys([*terms, *["ratio"] * ("ratio" in attrs)]))
+    return list(dict.fromkeys([*terms, *(["ratio"] if "ratio" in attrs else [])]))
 
 
 def terms_used(model: _Declares, named: Sequence[str]) -> dict[str, str]:
     """The terms that a model takes, each with the name that the model declares for it, if any."""
     declared = {split_term(term)[0]: term for term in model.further_columns}
-    spare = [term for term in named if split_term(term)[0] not in declared]
+    undeclared = [term for term in named if split_term(term)[0] not in declared]
     unnamed = declared.keys() - {split_term(term)[0] for term in named}
     if model.takes_covariates:
-        return {**dict.fromkeys(spare, ""), **{term: name for name, term in declared.items()}}
-    if len(unnamed) == len(spare) == 1 and "ratio" not in (*unnamed, *spare):
+        return {**dict.fromkeys(undeclared, ""), **{term: name for name, term in declared.items()}}
+    if len(unnamed) == len(undeclared) == 1 and "ratio" not in (*unnamed, *undeclared):
         # The user's heading need not be the model's word for it.
-        name, (column, form) = unnamed.pop(), split_term(spare[0])
+        name, (column, form) = unnamed.pop(), split_term(undeclared[0])
         if not form:
             declared[name] = f"category({column})" if declared[name] != name else column
     return {term: name for name, term in declared.items()}
 
 
-def terms_needed(models: Iterable[_Declares], attrs: Mapping[Any, Any]) -> list[str]:
+def terms_needed(models: Sequence[_Declares], attrs: Mapping[Any, Any]) -> list[str]:
     named = named_terms(attrs)
     takers = (model for model in models if model.further_columns or model.takes_covariates)
-    return list(dict.fromkeys(term for model in takers for term in terms_used(model, named)))
+    terms = [term for model in takers for term in terms_used(model, named)]
+    if "batch" in attrs and any(model.takes_batches for model in models):
+        terms.append(f"category({attrs['batch']})")
+    return list(dict.fromkeys(terms))
 
 
 def read_covariates(
@@ -192,7 +200,7 @@ def _categories(frame: pd.DataFrame, column: str) -> tuple[tuple[str, ...], Floa
     texts = [label_text(label) for label in found]
     # A cluster's worker sees some series, and is told the labels of the others.
     known = {*texts, *frame.attrs.get("categories", {}).get(column, ())} - {""}
-    if not 0 < len(known) <= MAX_CATEGORIES:
+    if not known or (len(known) > MAX_CATEGORIES and column != frame.attrs.get("batch")):
         raise InputError(
             f"column {column!r} has {len(known):,} different labels; as categories it may have "
             f"1 to {MAX_CATEGORIES}"

@@ -21,6 +21,16 @@ from fatigue_kernels._core.covariates import (
 )
 from fatigue_kernels._core.errors import InputError, log
 from fatigue_kernels._core.grouping import IN_PLACE, Groups, group, ranks
+from fatigue_kernels._core.kinds import (
+    ANY,
+    CRACKS,
+    ONE_LEVEL,
+    PASS_FAIL,
+    S_N,
+    DataKind,
+    Declares,
+    kind_of,
+)
 from fatigue_kernels._core.parallel import for_chunks
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 from fatigue_kernels.kernels.sorting import carry_column, sort_series
@@ -30,9 +40,8 @@ from fatigue_kernels.kernels.uncompiled import run
 Data = Any
 By = str | Sequence[str] | None
 
-SPECIMEN_COLUMNS = ("stress", "cycles", "runout")
-CRACK_COLUMNS = ("specimen", "cycles", "crack")
-_KEPT_ATTRS = ("labels", "source", "notes", "covariates", "ratio", "stress_is")
+SPECIMEN_COLUMNS, CRACK_COLUMNS = S_N.columns, CRACKS.columns
+_KEPT_ATTRS = ("labels", "source", "notes", "covariates", "ratio", "stress_is", "batch")
 _FEW_ROWS = 500
 # These are sorted in less time than it takes to share them out.
 _ROWS_IN_ONE_CALL = 50_000
@@ -161,21 +170,24 @@ def by_columns(by: By) -> list[str]:
     return [] if by is None else [by] if isinstance(by, str) else list(dict.fromkeys(by))
 
 
-def holds_cracks(frame: pd.DataFrame) -> bool:
+def holds_cracks(frame: pd.DataFrame, models: Sequence[Declares] = ()) -> bool:
+    """By what the models take; or if they take any kind, by the table's columns."""
+    if kinds := [kind for kind in map(kind_of, models) if kind is not ANY]:
+        return kinds[0].has_paths
     # Paths may be split by their stress, and then the reader's labels tell what they are.
     read_as_paths = "crack" in frame.attrs.get("labels", ())
     return "crack" in frame and "specimen" in frame and ("stress" not in frame or read_as_paths)
 
 
-def kind_of(dataset: Dataset) -> str:
+def kind_in(dataset: Dataset) -> DataKind:
     if dataset.has_cracks:
-        return "cracks"
-    if dataset.attrs.get("source", {}).get("holds") == "pass-fail":
-        return "pass-fail"
+        return CRACKS
+    if dataset.attrs.get("source", {}).get("holds") == PASS_FAIL.name:
+        return PASS_FAIL
     stress, offsets = dataset.batch.stress, dataset.batch.offsets
     several = stress[offsets[:-1]] != stress[offsets[1:] - 1]
     several[list(dataset.problems)] = False
-    return "s-n" if several.any() or len(dataset.problems) == len(several) else "one-level"
+    return S_N if several.any() or len(dataset.problems) == len(several) else ONE_LEVEL
 
 
 def make_dataset(frame: pd.DataFrame, by: By, cracks: bool, terms: Sequence[str] = ()) -> Dataset:
@@ -183,13 +195,13 @@ def make_dataset(frame: pd.DataFrame, by: By, cracks: bool, terms: Sequence[str]
     keys = by_columns(by)
     _require_columns(frame, keys, [split_term(term)[0] for term in terms], cracks)
     groups = group(frame, keys)
-    dataset = _crack_paths(frame, groups) if cracks else _specimens(frame, groups, terms)
+    dataset = (_crack_paths if cracks else _specimens)(frame, groups, terms)
     if dataset.problems and not keys:
         raise InputError(dataset.problems[0])
     dataset.attrs = {key: frame.attrs[key] for key in _KEPT_ATTRS if key in frame.attrs}
     if not terms:
-        dataset.attrs.pop("covariates", None)
-        dataset.attrs.pop("ratio", None)
+        for key in ("covariates", "ratio", "batch"):
+            dataset.attrs.pop(key, None)
     return dataset
 
 
@@ -204,7 +216,11 @@ def _require_columns(
         if present.count(name) != 1:
             fault = "more than one" if name in present else "no"
             listed = ", ".join(map(str, present))
-            hint = "; name that of the stress ratio with `ratio=`" * (name == "ratio" in further)
+            hint = (
+                "; name that of the stress ratio with `ratio=`"
+                if name == "ratio" in further
+                else ""
+            )
             raise InputError(
                 f"the data have {fault} column {name!r}; their columns are {listed}{hint}"
             )
@@ -307,9 +323,10 @@ def _specimens(frame: pd.DataFrame, groups: Groups, terms: Sequence[str]) -> Dat
     return dataset
 
 
-def _crack_paths(frame: pd.DataFrame, groups: Groups) -> Dataset:
+def _crack_paths(frame: pd.DataFrame, groups: Groups, terms: Sequence[str]) -> Dataset:
     specimen = ranks(frame["specimen"])
     cycles, crack = numbers(frame, "cycles"), numbers(frame, "crack")
+    covariates, further = read_covariates(frame, terms)
     rows = _sorted_rows(groups, specimen, cycles, crack)
     # One object per specimen, not per row.
     example = np.empty(specimen.max() + 1, np.int64)
@@ -322,6 +339,7 @@ def _crack_paths(frame: pd.DataFrame, groups: Groups) -> Dataset:
             "label": label[specimen],
             "cycles": cycles[rows],
             "crack": crack[rows],
+            **{FURTHER + name: column[rows] for name, column in further.items()},
         },
     )
     faults = {
@@ -329,7 +347,8 @@ def _crack_paths(frame: pd.DataFrame, groups: Groups) -> Dataset:
         for name, values in (("cycles", cycles), ("crack", crack))
     }
     faults["specimen"] = frame["specimen"].isna().to_numpy(), "names no specimen"
-    return Dataset(batch, groups.keys, None, _problems(frame, groups, faults))
+    problems = _problems(frame, groups, faults | bad_values(covariates, further))
+    return Dataset(batch, groups.keys, None, problems, covariates=covariates)
 
 
 def _sorted_rows(groups: Groups, *keys: NDArray[Any]) -> Ints:

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fatigue_kernels._core.batch import Batch, rows_of
+from fatigue_kernels._core.remarks import Remark, Texts, add_remark, as_error, blank_texts
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
-
-Texts = NDArray[np.object_]
 
 
 class Status(enum.IntEnum):
@@ -28,67 +27,76 @@ class Status(enum.IntEnum):
 
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
-_OUTCOMES = {
-    codes.NOT_CONVERGED: (Status.FAILED, "the solver stopped short of a maximum"),
-    codes.NO_FAILURES: (Status.UNFIT, "every specimen is a runout, so no life was measured"),
+_OUTCOMES: dict[int, tuple[Status, str | Remark]] = {
+    codes.NOT_CONVERGED: (
+        Status.FAILED,
+        Remark("not-converged", "the solver stopped short of a maximum"),
+    ),
+    codes.NO_FAILURES: (
+        Status.UNFIT,
+        Remark("no-failures", "every specimen is a runout, so no life was measured"),
+    ),
     codes.TOO_FEW_FAILURES: (
         Status.UNFIT,
-        "too few failures: the model needs at least one for each parameter it fits",
+        Remark(
+            "too-few-failures",
+            "too few failures: the model needs at least one for each parameter it fits",
+        ),
     ),
     codes.ONE_LEVEL: (
         Status.UNFIT,
-        "all specimens ran at one level, which gives no slope; hold the slope or add a level",
+        Remark(
+            "one-level",
+            "all specimens ran at one level, which gives no slope",
+            "hold the slope or add a level",
+        ),
     ),
     codes.FAILURES_ON_ONE_LEVEL: (
         Status.UNFIT,
-        "all failures are on one stress level, and runouts alone cannot fix the slope",
+        Remark(
+            "failures-on-one-level",
+            "all failures are on one stress level, and runouts alone cannot fix the slope",
+        ),
     ),
     codes.TOO_FEW_LEVELS: (
         Status.UNFIT,
-        "too few stress levels have failures to show how the curve bends",
+        Remark("too-few-levels", "too few stress levels have failures to show how the curve bends"),
     ),
     codes.NO_SCATTER: (
         Status.UNFIT,
-        "the lives show no scatter: they are identical or lie exactly on the curve",
+        Remark(
+            "no-scatter",
+            "the lives show no scatter: they are identical or lie exactly on the curve",
+        ),
     ),
     codes.SPIKE: (
         Status.UNFIT,
-        "the fitted scatter collapses onto a few specimens; the data are too few for this model",
+        Remark(
+            "spike",
+            "the fitted scatter collapses onto a few specimens; the data are too few for this "
+            "model",
+        ),
     ),
     codes.RIDGE: (
         Status.BOUNDARY,
-        "the likelihood is flat along a ridge: the curve is usable, single parameters are not",
+        Remark(
+            "ridge",
+            "the likelihood is flat along a ridge: the curve is usable, single parameters are not",
+        ),
     ),
-    codes.IMPOSSIBLE: (Status.UNFIT, "the held values rule out a failure that was observed"),
+    codes.IMPOSSIBLE: (
+        Status.UNFIT,
+        Remark("impossible", "the held values rule out a failure that was observed"),
+    ),
     codes.SEVERAL_LEVELS: (
         Status.UNFIT,
-        "this model describes one stress level and the data have several; use --by stress",
+        Remark(
+            "several-levels",
+            "this model describes one stress level and the data have several",
+            "use --by stress",
+        ),
     ),
 }
-
-
-def blank_texts(shape: int | tuple[int, ...]) -> Texts:
-    texts = np.empty(shape, dtype=object)
-    texts.fill("")
-    return texts
-
-
-def append_text(texts: Texts, where: Any, text: str) -> None:
-    """Add a remark to the chosen messages, after any they have."""
-    earlier = texts[where]
-    if isinstance(earlier, str):
-        texts[where] = f"{earlier}; {text}" if earlier else text
-    elif earlier.size:
-        joined = {old: f"{old}; {text}" if old else text for old in set(earlier.flat)}
-        texts[where] = np.frompyfunc(joined.get, 1, 1)(earlier)
-
-
-def append_texts(texts: Texts, more: Texts) -> None:
-    """Add to each message its entry of ``more``, which broadcasts and may be empty."""
-    more = np.broadcast_to(more, texts.shape)
-    where = more.astype(bool)
-    pairs = zip(texts[where], more[where], strict=True)
-    texts[where] = [f"{old}; {new}" if old else new for old, new in pairs]
 
 
 @dataclass
@@ -124,12 +132,14 @@ class Estimates:
     def usable(self) -> Flags:
         return self.status <= int(Status.BOUNDARY)
 
-    def mark(self, where: Flags | Ints | int, status: Status, message: str) -> None:
-        """Add a message to the chosen series, and make their status at least ``status``."""
+    def mark(self, where: Flags | Ints | int, status: Status, message: str | Remark) -> None:
+        """Add a remark to the chosen series, and make their status at least ``status``."""
         self.status[where] = np.maximum(self.status[where], int(status))
-        append_text(self.message, where, message)
+        add_remark(self.message, where, as_error(message) if status >= Status.UNFIT else message)
 
-    def mark_codes(self, code: Ints, own: Mapping[int, tuple[Status, str]] | None = None) -> None:
+    def mark_codes(
+        self, code: Ints, own: Mapping[int, tuple[Status, str | Remark]] | None = None
+    ) -> None:
         """Mark each series by a kernel's code: one of ``kernels.codes``, or a key of ``own``."""
         if code.any():
             outcomes = {**_OUTCOMES, **(own or {})}

@@ -13,6 +13,7 @@ from fatigue_kernels._core.contract import ModelContract
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates
 from fatigue_kernels._core.query import Answers, Confidence, Query
+from fatigue_kernels._core.remarks import Remark, as_error
 from fatigue_kernels.kernels.jit import Floats
 
 GROUP = "fatigue_kernels"
@@ -91,7 +92,8 @@ def isolate(
         if count == 1:
             nonsense = isinstance(error, Nonsense)
             fault = "returned nonsense" if nonsense else f"raised {type(error).__name__}"
-            return [(chosen, broken(f"the plugin {model.name} {fault}: {error}"))]
+            said = Remark("plugin-fault", f"the plugin {model.name} {fault}: {error}")
+            return [(chosen, broken(as_error(said)))]
     half = count // 2
     earlier = isolate(model, half, call, broken, first)
     return earlier + isolate(model, count - half, call, broken, first + half)

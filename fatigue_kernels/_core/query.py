@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import Texts, append_text, blank_texts
+from fatigue_kernels._core.remarks import Remark, Texts, add_remark, as_error, blank_texts
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 
 BOUNDS = ("lower", "upper", "two-sided")
@@ -99,14 +99,14 @@ class Answers:
             estimate, lower, upper, blank_texts(shape), blank_texts(shape), np.zeros(shape, bool)
         )
 
-    def remark(self, where: Flags | Ints | int | slice, message: str) -> None:
+    def remark(self, where: Flags | Ints | int | slice, message: str | Remark) -> None:
         """Add to the message of the chosen series, or of single answers by a mask of them."""
-        append_text(self.message, where, message)
+        add_remark(self.message, where, message)
 
-    def refuse(self, where: Flags | Ints | int | slice, message: str) -> None:
+    def refuse(self, where: Flags | Ints | int | slice, message: str | Remark) -> None:
         """Reject questions that make no sense: bad input for one fit, ``unfit`` rows in a batch."""
         self.refused[where] = True
-        self.remark(where, message)
+        self.remark(where, as_error(message))
 
     def put(self, series: Ints | slice, part: Answers) -> None:
         """Store ``part`` as the answers for the chosen series."""

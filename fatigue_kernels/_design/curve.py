@@ -11,9 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fatigue_kernels._core.errors import InputError, log
+from fatigue_kernels._core.remarks import EXTRAPOLATION, Remark, remarks_in
 from fatigue_kernels._design import measures, shape
 from fatigue_kernels._inference.predicting import BoundOptions
 from fatigue_kernels._results.fits import Fit
+from fatigue_kernels._results.tables import messages_of
 from fatigue_kernels.kernels.jit import Floats
 
 #: The life at which characteristic strengths and classes are customarily stated.
@@ -28,11 +30,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def at_one_life(cycles: float, way_out: str) -> str:
+def at_one_life(cycles: float, way_out: str) -> Remark:
     """The remark on a line whose slope was fitted, since the true bound bends away from it."""
-    return (
-        f"with a free slope this straight line has its confidence at {cycles:,.0f} cycles only, "
-        f"so hold the slope, or {way_out}"
+    return Remark(
+        "free-slope",
+        f"with a free slope this straight line has its confidence at {cycles:,.0f} cycles only",
+        f"hold the slope, or {way_out}",
     )
 
 
@@ -164,8 +167,9 @@ class DesignCurve:
         def needed(answer: Any) -> float:
             if not 0 < float(answer) < math.inf:
                 raise InputError(f"these data give no such curve: {answer.message or 'too few'}")
-            if remark := answer.message.replace("extrapolation beyond the tested range", ""):
-                log.warning("%s", remark.strip("; "))
+            for remark in remarks_in(messages_of(answer.table())[0]):
+                if remark != EXTRAPOLATION:
+                    log.warning("%s", remark)
             return float(answer)
 
         if (k := float(shape.slopes(fit, probability)[0])) < 0:

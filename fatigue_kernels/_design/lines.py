@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 
 from fatigue_kernels._core.batch import Batch
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels.kernels.identifiability import NO_SCATTER, SAME_LEVEL
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 
 _LN_10 = math.log(10)
 #: TN is the ratio of the lives by which 90 % and 10 % have failed.
 TN_PER_SCATTER = 2 * 1.2815515655446004
-RISING = "life does not fall with stress in these data, so they give no design curve"
+RISING = Remark(
+    "rising", "life does not fall with stress in these data, so they give no design curve"
+)
 
 
 @dataclass(frozen=True)
@@ -58,15 +61,23 @@ class Sample:
         self.scatter = np.sqrt(squares / self.spare)
 
     @property
-    def obstacles(self) -> dict[str, Flags]:
+    def obstacles(self) -> dict[Remark, Flags]:
         """Why a series has no line, the plainest reason first."""
         needed = "2 with the slope held" if self.held else "3 with the slope free"
         no_slope, no_scatter = self.one_level & (not self.held), ~(self.scatter > NO_SCATTER)
         return {
-            f"too few failures are left to this rule, which takes {needed}": self.spare < 1,
-            "the failures are all on one stress level, which gives no slope": no_slope,
+            Remark(
+                "too-few-failures", f"too few failures are left to this rule, which takes {needed}"
+            ): self.spare < 1,
+            Remark(
+                "failures-on-one-level",
+                "the failures are all on one stress level, which gives no slope",
+            ): no_slope,
             RISING: self.k <= 0,
-            "the lives show no scatter: they are identical or lie exactly on the line": no_scatter,
+            Remark(
+                "no-scatter",
+                "the lives show no scatter: they are identical or lie exactly on the line",
+            ): no_scatter,
         }
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 
 from fatigue_kernels._core.covariates import choices
 from fatigue_kernels._core.errors import InputError, log
+from fatigue_kernels._core.remarks import Remark
 
 _WORDS = {
     "amplitude": r"ampl|ausschlag",
@@ -38,9 +39,12 @@ def stated(attrs: Mapping[Any, Any], given: str | None = None) -> str | None:
     return checked(given or attrs.get("stress_is")) or (named[0] if len(named) == 1 else None)
 
 
-def contradiction(attrs: Mapping[Any, Any], stress_is: str | None) -> list[str]:
+def contradiction(attrs: Mapping[Any, Any], stress_is: str | None) -> list[Remark]:
     """A remark, if the heading names another measure than the user did."""
-    said = f"the stress is taken as the {stress_is}, as asked, but is headed {heading(attrs)!r}"
+    said = Remark(
+        "stress-measure",
+        f"the stress is taken as the {stress_is}, as asked, but is headed {heading(attrs)!r}",
+    )
     own = stated({"labels": attrs.get("labels", {})})
     return [said] if stress_is and own not in (None, stress_is) else []
 

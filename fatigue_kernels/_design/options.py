@@ -20,7 +20,7 @@ from fatigue_kernels._inference.predicting import _axis, failure_probability
 from fatigue_kernels._io.reading import intake
 from fatigue_kernels._io.reading.request import ReadOptions, TableOptions
 from fatigue_kernels._models.model import Model
-from fatigue_kernels._models.registry import ModelLike, get_model
+from fatigue_kernels._models.registry import ModelLike, default_model, get_model
 from fatigue_kernels._results.fits import BatchFit, Fit
 from fatigue_kernels._results.preparing import prepare, varies
 
@@ -97,14 +97,14 @@ def model_and_data(
             raise InputError("a fit brings its own series and model; leave out by and model")
         return data.plugin, data.dataset
     by = by_columns(options.get("by"))
-    model = get_model(named or "astm")
+    model = get_model(named or Rule.model)
     reading: Any = {key: value for key, value in options.items() if key in _READING}
     if isinstance(column := options.get("cycles"), str):
         reading["cycles"] = column
     frame = intake(data, [model], by, reading)
     terms = named_terms(frame.attrs) if options.get("given") else varying_terms(frame, by)
     if terms and not named:
-        named = model = usual_model(terms)
+        named = model = default_model("s-n", terms)
         if bounded:
             log.warning("with further columns and no `model=`, the model is %s", model.name)
     (model,), dataset = prepare(frame, [model], by, False)
@@ -113,10 +113,6 @@ def model_and_data(
 
 def varying_terms(frame: pd.DataFrame, by: list[str]) -> list[str]:
     return [term for term in named_terms(frame.attrs) if varies(frame, split_term(term)[0], by)]
-
-
-def usual_model(terms: Sequence[str]) -> Model:
-    return get_model("walker" if list(terms) == ["ratio"] else "regression")
 
 
 def unpooled(rules: list[Rule], model: Model | None, named: bool) -> list[Rule]:

@@ -11,15 +11,26 @@ from numpy.typing import NDArray
 
 from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import STATUS_NAMES, Status, Texts, append_text, blank_texts
+from fatigue_kernels._core.estimates import STATUS_NAMES, Status
 from fatigue_kernels._core.hooks import Nonsense, check_array
+from fatigue_kernels._core.remarks import (
+    EXTRAPOLATION,
+    Remark,
+    Texts,
+    add_messages,
+    add_remark,
+    as_error,
+    blank_texts,
+    message,
+    remarks_in,
+)
 from fatigue_kernels._design import shape
 from fatigue_kernels._design.curve import USUAL_CYCLES
 from fatigue_kernels._design.lines import RISING, Lines, Sample, true_confidence
 from fatigue_kernels._design.rules import Rule
-from fatigue_kernels._inference.model_checks import REJECTED
 from fatigue_kernels._inference.predicting import BoundOptions
 from fatigue_kernels._results.fits import BatchFit, Fit
+from fatigue_kernels._results.tables import messages_of
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 
 _NUMBERS = "k", "strength", "for_class", "factor", "confidence", "median", "scatter"
@@ -63,14 +74,15 @@ class Outcome:
         """The bounds that are bent, and so must be sought at each stress."""
         return self.curved | (self.free & (self.fit is not None))
 
-    def remark(self, remarks: Mapping[str, Flags]) -> None:
+    def remark(self, remarks: Mapping[Remark, Flags]) -> None:
         for text, where in remarks.items():
-            append_text(self.message, np.flatnonzero(where & self.usable), text)
+            add_remark(self.message, np.flatnonzero(where & self.usable), text)
 
-    def lose(self, where: Flags, status: Status, reason: str) -> None:
+    def lose(self, where: Flags, status: Status, reason: str | Remark) -> None:
         """Give up those of the chosen series that are still usable."""
         if len(lost := np.flatnonzero(where & self.usable)):
-            self.status[lost], self.message[lost] = status, reason
+            self.status[lost], self.message[lost] = status, ""
+            add_remark(self.message, lost, as_error(reason))
             self.extrapolated[lost] = False
             for column in self.numbers.values():
                 column[lost] = np.nan
@@ -78,11 +90,6 @@ class Outcome:
 
 def _margin(rule: Rule, lines: Lines) -> Floats:
     return np.broadcast_to(rule.factor(lines) * rule.scatter(lines), lines.n.shape)
-
-
-def _rejecting_once(message: str) -> str:
-    first, verdict, rest = message.partition(f"{REJECTED}:")
-    return first + verdict + rest.replace(f"; {REJECTED}:", ", and")
 
 
 class Task:
@@ -123,7 +130,10 @@ class Task:
     def by_factor(self, rule: Rule) -> Outcome:
         found = self._blank(rule, rule.holds_slope)
         for series, problem in self.dataset.problems.items():
-            found.status[series], found.message[series] = Status.UNFIT, problem
+            found.status[series], found.message[series] = (
+                Status.UNFIT,
+                as_error(Remark("bad-row", problem)),
+            )
         try:
             self._move_line(rule, found)
         except (InputError, MemoryError):
@@ -131,17 +141,24 @@ class Task:
         except Exception as error:
             nonsense = isinstance(error, Nonsense)
             fault = "returned nonsense" if nonsense else f"raised {type(error).__name__}"
-            found.lose(found.usable, Status.FAILED, f"the rule {rule.name} {fault}: {error}")
+            found.lose(
+                found.usable,
+                Status.FAILED,
+                Remark("plugin-fault", f"the rule {rule.name} {fault}: {error}"),
+            )
         sample = found.sample
         found.extrapolated = self.untested(found.numbers["strength"], self.cycles) & found.usable
         found.remark(
             {
                 **self._about_slope(sample, "this rule fits its own slope"),
-                "the runouts were left out, which its confidence does not allow for": (
-                    self._runouts > 0
-                ),
-                "some failures were left out": sample.n < self.dataset.batch.sizes - self._runouts,
-                "extrapolation beyond the tested range": found.extrapolated,
+                Remark(
+                    "runouts-left-out",
+                    "the runouts were left out, which its confidence does not allow for",
+                ): (self._runouts > 0),
+                Remark(
+                    "failures-left-out", "some failures were left out", severity="note"
+                ): sample.n < self.dataset.batch.sizes - self._runouts,
+                EXTRAPOLATION: found.extrapolated,
             }
         )
         return found
@@ -174,8 +191,15 @@ class Task:
         numbers["median"][series] = sample.strength(self.cycles, 0.0)[series]
         declined = np.zeros(len(batch), bool)
         declined[series] = ~np.isfinite(at_point)
-        found.lose(declined, Status.UNFIT, f"the rule {rule.name} has no factor for these data")
-        flat = "the slope is too uncertain for this rule to give a strength, unless it is held"
+        found.lose(
+            declined,
+            Status.UNFIT,
+            Remark("undetermined", f"the rule {rule.name} has no factor for these data"),
+        )
+        flat = Remark(
+            "uncertain-slope",
+            "the slope is too uncertain for this rule to give a strength, unless it is held",
+        )
         reached = np.isfinite(numbers["median"]) & (numbers["strength"] > 0)
         found.lose(~reached, Status.UNFIT, flat)
 
@@ -200,19 +224,30 @@ class Task:
                 break
         return found
 
-    def _about_slope(self, sample: Sample, not_held: str) -> dict[str, Flags]:
+    def _about_slope(self, sample: Sample, not_held: str) -> dict[Remark, Flags]:
         if not sample.held:
-            few = f"a free slope from fewer than {_FEW_FOR_A_SLOPE} failures is uncertain"
-            loose = "the free slope is poorly known: its standard error is over a quarter of it"
+            few = Remark(
+                "uncertain-slope",
+                f"a free slope from fewer than {_FEW_FOR_A_SLOPE} failures is uncertain",
+            )
+            loose = Remark(
+                "uncertain-slope",
+                "the free slope is poorly known: its standard error is over a quarter of it",
+            )
             return {
-                f"{not_held}, so it was not held": np.full(len(sample.n), bool(self.slope)),
+                Remark("slope-not-held", f"{not_held}, so it was not held"): np.full(
+                    len(sample.n), bool(self.slope)
+                ),
                 loose: 4 * sample.slope_error > sample.free_k,
                 few: sample.n < _FEW_FOR_A_SLOPE,
             }
         rejected = sample.slope_p < _REJECTED_AT
         said = f"the data reject the held slope {self.slope:g} at the 5 % level: their own k is"
         steeper = sample.free_k < self.slope
-        return {f"{said} smaller": rejected & steeper, f"{said} larger": rejected & ~steeper}
+        return {
+            Remark("rejects-slope", f"{said} smaller"): rejected & steeper,
+            Remark("rejects-slope", f"{said} larger"): rejected & ~steeper,
+        }
 
     def by_bound(
         self, rule: Rule, fit: Fit | BatchFit, held: bool, confidence: float, options: BoundOptions
@@ -226,7 +261,7 @@ class Task:
         table = fit.predict(cycles=lives, **found.bound)
         asked, lower = table.iloc[:: len(lives)], table["lower"].to_numpy(np.float64)
         found.status[:] = asked["status"].map(STATUS_NAMES.index)
-        found.message[:] = [_rejecting_once(text) for text in asked["message"].tolist()]
+        found.message[:] = messages_of(asked)
         numbers["strength"][:] = lower[:: len(lives)]
         numbers["for_class"][:] = lower[len(lives) - 1 :: len(lives)]
         numbers["median"][:] = fit.predict(cycles=self.cycles)["estimate"]
@@ -244,15 +279,24 @@ class Task:
         numbers["factor"] = sample.margin(self.cycles, numbers["strength"]) / numbers["scatter"]
         found.lose(numbers["k"] <= 0, Status.UNFIT, RISING)
         unbounded = found.usable & ~((numbers["strength"] > 0) & (numbers["strength"] < np.inf))
-        said = found.message[unbounded]
-        none = "these data support no strength above zero at this confidence"
-        found.lose(unbounded, Status.UNFIT, none)
-        found.message[unbounded] = [f"{none}; {why}" if why else none for why in said]
+        said = np.where(unbounded, found.message, "")
+        found.lose(
+            unbounded,
+            Status.UNFIT,
+            Remark("no-bound", "these data support no strength above zero at this confidence"),
+        )
+        add_messages(found.message, said)
         found.extrapolated = self.untested(numbers["strength"], self.cycles) & found.usable
-        newly = found.extrapolated & ~asked["extrapolated"].to_numpy(bool)
-        found.remark({"extrapolation beyond the tested range": newly})
+        found.remark({EXTRAPOLATION: found.extrapolated})
         found.remark(self._about_slope(sample, f"{fit.model} has no one slope to set"))
+        for series in (
+            np.flatnonzero(sample.slope_p < _REJECTED_AT) if len(fit.plugin.held) == 1 else ()
+        ):
+            remarks = remarks_in(found.message[series])  # the slope's own test has said it
+            found.message[series] = message(*(r for r in remarks if r.code != "rejects-held"))
         flatter = (numbers["k"] > _FLATTER * sample.free_k) & found.free & (self._runouts > 0)
         raised = f"the runouts make k over {_FLATTER:g} times the failures' own"
-        found.remark({f"{raised}, which may overstate long lives": flatter})
+        found.remark(
+            {Remark("runouts-flatten", f"{raised}, which may overstate long lives"): flatter}
+        )
         return found

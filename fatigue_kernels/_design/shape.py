@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from fatigue_kernels._core.errors import InputError
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._results.fits import BatchFit, Fit
 from fatigue_kernels.kernels.jit import Floats
@@ -19,7 +20,7 @@ _STRAIGHT = 1e-6
 
 
 def require_curve(fit: Fit | BatchFit) -> None:
-    if fit.plugin.data != "s-n":
+    if not kind_of(fit.plugin).has_curve:
         raise InputError(
             f"a design curve takes a model of lives at several stresses, not {fit.model}"
         )

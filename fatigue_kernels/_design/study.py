@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from fatigue_kernels._core.dataset import Data
 from fatigue_kernels._core.errors import InputError, log
-from fatigue_kernels._core.estimates import append_text
 from fatigue_kernels._core.parallel import using_threads
+from fatigue_kernels._core.remarks import Remark, add_remark
 from fatigue_kernels._design import damage, measures, shape
 from fatigue_kernels._design.classes import classes
 from fatigue_kernels._design.curve import (
@@ -39,7 +39,7 @@ from fatigue_kernels._io.reading import read_spectrum
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import get_model
 from fatigue_kernels._results.fits import BatchFit, Fit
-from fatigue_kernels._results.tables import count_columns, outcome_columns
+from fatigue_kernels._results.tables import count_columns, outcome_columns, result_table
 from fatigue_kernels.kernels.jit import Floats
 
 Rules = RuleLike | Sequence[RuleLike] | None
@@ -143,7 +143,7 @@ class Design:
         """The messages for curves that are used at other lives than that of their strength."""
         message = self._each(lambda found: found.message)
         free = self._each(lambda found: found.free & (as_lines or not found.fit))
-        append_text(message, np.flatnonzero(free), at_one_life(self._task.cycles, _WAY_OUT))
+        add_remark(message, np.flatnonzero(free), at_one_life(self._task.cycles, _WAY_OUT))
         return message
 
     def _frame(self, columns: dict[str, Any], message: Any, each: int = 1) -> pd.DataFrame:
@@ -156,9 +156,7 @@ class Design:
         models = pd.Index([found.fit.model if found.fit else "" for found in self._outcomes])
         first = {"rule": names.take(place), "status": outcome["status"]}
         last = {"model": models.where(models != "").take(place)}
-        table = pd.DataFrame(
-            {**first, "message": outcome["message"], **columns, **last}, copy=False
-        )
+        table = result_table({**first, "message": outcome["message"], **columns, **last})
         return self.dataset.with_keys(table, np.repeat(np.arange(count), rules * each))
 
     def table(self, spectrum: Spectrum | None = None) -> pd.DataFrame:
@@ -187,21 +185,29 @@ class Design:
                 "extrapolated": self._each(lambda f: f.extrapolated),
             }
         if (self.knee_cycles or np.inf) < self._task.cycles:
-            remarks["this strength is on the straight line, without the knee"] = columns["k"] > 0
+            remarks[
+                Remark(
+                    "without-knee",
+                    "this strength is on the straight line, without the knee",
+                    severity="note",
+                )
+            ] = columns["k"] > 0
         if spectrum is not None:
             sums = self._sums(*self._blocks(spectrum))
             columns |= sums
             remarks |= {
-                "most of the damage comes from outside the tested range": (
-                    sums["damage_extrapolated"] > 0.5
-                ),
-                "the whole spectrum lies below the curve's knee or limit": sums["damage"] == 0,
-                "no life can be bounded at some stresses of the spectrum": ~(
+                Remark(
+                    "damage-extrapolated", "most of the damage comes from outside the tested range"
+                ): (sums["damage_extrapolated"] > 0.5),
+                Remark(
+                    "no-damage", "the whole spectrum lies below the curve's knee or limit"
+                ): sums["damage"] == 0,
+                Remark("no-bound", "no life can be bounded at some stresses of the spectrum"): ~(
                     sums["damage"] < np.inf
                 ),
             }
         for text, where in remarks.items():
-            append_text(message, np.flatnonzero(where & usable), text)
+            add_remark(message, np.flatnonzero(where & usable), text)
         return self._frame(columns, message)
 
     def _blocks(self, spectrum: Spectrum) -> tuple[Floats, Floats]:

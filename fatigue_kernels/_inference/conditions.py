@@ -16,6 +16,7 @@ from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates
 from fatigue_kernels._core.query import Answers
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels.kernels.jit import Flags, Floats
 
 #: By column: a number or a label, or a list of them.
@@ -101,7 +102,13 @@ def refuse_untested(
             absent = (batch.total(batch.further[covariate.column] == place) == 0) & estimates.usable
             answers.message[absent] = ""
             label = covariate.categories[int(place)]
-            answers.refuse(absent, f"no specimen of this series has {covariate.column} {label}")
+            answers.refuse(
+                absent,
+                Remark(
+                    "untested-category",
+                    f"no specimen of this series has {covariate.column} {label}",
+                ),
+            )
 
 
 def outside_columns(model: ModelContract, batch: Batch) -> dict[str, Flags]:

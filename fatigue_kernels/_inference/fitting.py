@@ -10,6 +10,7 @@ from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.estimates import Estimates, Status
 from fatigue_kernels._core.hooks import Nonsense, check_array, fit_takes, hooks, isolate
 from fatigue_kernels._core.parallel import Progress, for_chunks
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._inference.numerical.fit import fit_numerically
 from fatigue_kernels.kernels.jit import Floats
 
@@ -24,7 +25,7 @@ def fit_dataset(
     else:
         estimates = Estimates.empty(len(batch), len(model.parameters))
         for series, problem in dataset.problems.items():
-            estimates.mark(series, Status.UNFIT, problem)
+            estimates.mark(series, Status.UNFIT, Remark("bad-row", problem))
         usable = estimates.usable
 
         def work(chunk: slice) -> None:  # chunk by chunk, so that the batch is never copied whole

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.parallel import for_chunks, using_threads
-from fatigue_kernels.kernels.cracks.incomplete_gamma import fill_grid
+from fatigue_kernels.kernels.incomplete_gamma import fill_grid
 from fatigue_kernels.kernels.jit import Floats
 
 

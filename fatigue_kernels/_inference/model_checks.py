@@ -13,16 +13,22 @@ import numpy as np
 
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract
-from fatigue_kernels._core.estimates import Estimates, Texts, append_text, blank_texts
+from fatigue_kernels._core.estimates import Estimates
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import Remark, Texts, add_remark, blank_texts
 from fatigue_kernels._inference.fitting import fit_series
 from fatigue_kernels.kernels.jit import Flags, Floats
 
-#: Every objection begins so.
-REJECTED = "the data reject this model"
+_REJECTED = "the data reject this model"
 _LEVEL, _SCATTER_LEVEL = 0.005, 0.01
 # Beyond this a residual is infinite or as good as that.
 _FARTHEST = 30.0
 _MOST_NAMED = 3
+
+
+def is_objection(remark: Remark) -> bool:
+    """Whether it says that the data reject the model, or that a specimen does."""
+    return remark.code == "outlier" or remark.code.startswith("rejects-")
 
 
 def objections(model: ModelContract, batch: Batch, estimates: Estimates) -> Texts:
@@ -33,23 +39,32 @@ def objections(model: ModelContract, batch: Batch, estimates: Estimates) -> Text
         terms = {model.held_terms[key].parameter: key for key in typed if key in model.held_terms}
         listed = " and ".join(terms.get(name, name) for name in model.held)
         rejected = _held_values_p(model, batch, estimates) < _LEVEL
-        append_text(texts, rejected, f"{REJECTED}: they contradict the held {listed}")
-    if model.data not in ("s-n", "one-level"):
+        add_remark(
+            texts,
+            rejected,
+            Remark("rejects-held", f"{_REJECTED}: they contradict the held {listed}"),
+        )
+    if not kind_of(model).has_lives:
         return texts
-    if model.data == "s-n":
+    if kind_of(model).has_curve:
         scores = _Scores.of(
             _alike(model, batch, estimates), _residuals(model, batch, estimates), model
         )
         way_out = "try other models" if model.covariates else "use -m auto"
         bent, flared = scores.curvature_p() < _LEVEL, scores.changing_scatter_p() < _SCATTER_LEVEL
-        for where, fault in (
-            (bent & ~flared, "the lives follow another curve"),
-            (flared & ~bent, "the scatter changes with stress"),
-            (bent & flared, "the lives follow another curve, and the scatter changes with stress"),
-        ):
-            append_text(texts, where, f"{REJECTED}: {fault}, so {way_out}")
+        curve = Remark("rejects-curve", f"{_REJECTED}: the lives follow another curve", way_out)
+        scatter = Remark(
+            "rejects-scatter", f"{_REJECTED}: the scatter changes with stress", way_out
+        )
+        add_remark(texts, bent, curve)
+        add_remark(texts, flared & ~bent, scatter)
+        add_remark(
+            texts, flared & bent, Remark("rejects-scatter", "the scatter also changes with stress")
+        )
     for series, named in name_outliers(batch, residuals_and_outliers(model, batch, estimates)[1]):
-        append_text(texts, series, f"{REJECTED}: {named}, so check the test records")
+        add_remark(
+            texts, series, Remark("outlier", f"{_REJECTED}: {named}", "check the test records")
+        )
     return texts
 
 
@@ -87,10 +102,10 @@ def name_outliers(batch: Batch, outlier: Flags) -> list[tuple[int, str]]:
     for series, own in rows.items():
         named = [
             f"the {'runout' if batch.runout[i] else 'fracture'} at {batch.cycles[i]:,.10g} cycles"
-            + f" (stress {batch.stress[i]:.6g})" * bool(batch.stress[i] != 1)
+            + (f" (stress {batch.stress[i]:.6g})" if batch.stress[i] != 1 else "")
             for i in own[:_MOST_NAMED]
         ]
-        named += [f"{len(own) - _MOST_NAMED} more"] * (len(own) > _MOST_NAMED)
+        named += [f"{len(own) - _MOST_NAMED} more"] if len(own) > _MOST_NAMED else []
         clauses.append(
             (series, f"{' and '.join(named)} {'lie' + 's' * (len(own) == 1)} far from the rest")
         )
@@ -118,7 +133,7 @@ def _held_values_p(model: ModelContract, batch: Batch, estimates: Estimates) -> 
     from scipy.special import chdtrc
 
     free = fit_series(model, batch, held=np.full(len(model.names), np.nan))
-    count = batch.sizes if model.data in ("pass-fail", "cracks") else batch.total(~batch.runout)
+    count = batch.sizes if not kind_of(model).has_lives else batch.total(~batch.runout)
     fitted = model.count_parameters(batch, estimates) + len(model.held)
     gain = 2 * (free.loglik - estimates.loglik) * (count - fitted) / count
     return np.asarray(chdtrc(len(model.held), np.maximum(gain, 0.0)))
@@ -127,7 +142,7 @@ def _held_values_p(model: ModelContract, batch: Batch, estimates: Estimates) -> 
 @dataclass
 class _Scores:
     """Residuals with the best straight line in ln stress taken out. Arrays have a row each,
-    but for ``spare`` and ``squares``, which have an entry per series.
+    but for ``dof`` and ``squares``, which have an entry per series.
     """
 
     batch: Batch
@@ -139,7 +154,7 @@ class _Scores:
     weight: Floats
     leverage: Floats
     #: Degrees of freedom, and the sum of squares.
-    spare: Floats
+    dof: Floats
     squares: Floats
 
     @classmethod
@@ -161,7 +176,7 @@ class _Scores:
         line = each(batch.total(score) / total) + lever * each(batch.total(score * lever) / spread)
         residual, score = residual - line, score - weight * line
         fitted = np.maximum(1.0 + sloping, len(model.names) - 1)
-        spare = batch.total(~batch.runout) - fitted
+        dof = batch.total(~batch.runout) - fitted
         return cls(
             batch,
             np.where(np.repeat(sloping, batch.sizes), lever, 0.0),
@@ -169,7 +184,7 @@ class _Scores:
             score,
             weight,
             weight * (each(1 / total) + lever**2 / each(spread)),
-            np.where(spare >= 2, spare, np.nan),
+            np.where(dof >= 2, dof, np.nan),
             batch.total(np.maximum(score * residual, 0.0)),
         )
 
@@ -196,16 +211,16 @@ class _Scores:
         size = np.where(size > 1e-9 * total(self.weight * self.lever**4), size, np.nan)
         explained = total(self.score * bend) ** 2 / size
         # A runout tells of the curve, so it counts here, though it adds no degree of freedom.
-        spare = self.spare + total(self.weight * self.batch.runout)
-        rest = np.maximum(self.squares * spare / self.spare - explained, 0.0)
-        return np.asarray(fdtrc(1, spare - 1, explained / rest * (spare - 1)))
+        dof = self.dof + total(self.weight * self.batch.runout)
+        rest = np.maximum(self.squares * dof / self.dof - explained, 0.0)
+        return np.asarray(fdtrc(1, dof - 1, explained / rest * (dof - 1)))
 
     def changing_scatter_p(self) -> Floats:
         """After Breusch and Pagan (1979): do the squared residuals follow ln stress?"""
         from scipy.special import chdtrc
 
         total, failed = self.batch.total, ~self.batch.runout
-        variance = self._each(self.squares / self.spare)
+        variance = self._each(self.squares / self.dof)
         excess = self.score * self.residual / variance - failed * (1 - self.leverage)
         # The information on the scatter: 2 from a failure, and more from a runout far out.
         weight = np.where(failed, 2.0, self.weight * (1 + self.residual**2 / variance))
@@ -217,14 +232,14 @@ class _Scores:
         from scipy.special import stdtr
 
         own = np.maximum(self.score * self.residual, 0.0) / (1 - self.leverage)
-        spare = self._each(self.spare) - ~self.batch.runout
-        rest = np.maximum(self._each(self.squares) - own, 1e-12) / spare
+        dof = self._each(self.dof) - ~self.batch.runout
+        rest = np.maximum(self._each(self.squares) - own, 1e-12) / dof
         t = self.residual / np.sqrt(rest * (1 - self.leverage))
         t = np.where(self.batch.runout, t, np.abs(t))
         chance = np.ones(len(t))
         # Lives that are rounded to few digits may tie, which makes any other look far off.
         far = (t > 3) & (np.abs(self.residual) > 1.5) & (self.leverage < 0.99)
         chance[far] = (
-            2 * stdtr(spare[far], -t[far]) * np.repeat(self.batch.sizes, self.batch.sizes)[far]
+            2 * stdtr(dof[far], -t[far]) * np.repeat(self.batch.sizes, self.batch.sizes)[far]
         )
         return chance

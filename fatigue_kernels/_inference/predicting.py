@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import Estimates, Texts, append_texts, blank_texts
+from fatigue_kernels._core.estimates import Estimates
 from fatigue_kernels._core.hooks import Nonsense, check_array, hooks, isolate
+from fatigue_kernels._core.kinds import DataKind, kind_of
 from fatigue_kernels._core.parallel import Progress, for_chunks
 from fatigue_kernels._core.query import DEFAULT_RESAMPLES, Answers, Confidence, Query
+from fatigue_kernels._core.remarks import Texts, add_messages, blank_texts, message
 from fatigue_kernels.kernels.jit import Flags, Floats
 
 MAX_QUESTIONS = 1_000_000
@@ -79,22 +81,20 @@ def make_query(
     """A question for each combination of the values in ``at``, or if ``paired``, each place."""
     axes = {name: _axis(name, values) for name, values in at.items() if values is not None}
     axes = {name: values for name, values in axes.items() if len(values)}
-    load, other = ("crack", "stress") if model.data == "cracks" else ("stress", "crack")
+    kind = kind_of(model)
+    load, other = kind.load, "stress" if kind.has_paths else "crack"
     if other in axes:
         raise InputError(f"{model.name} takes {_KEYWORDS[load]}, not {_KEYWORDS[other]}")
-    quantity = quantity or _implied_quantity(model, load in axes, "cycles" in axes)
-    known = ["life", "crack" if load == "crack" else "strength", "probability", *model.quantities]
-    if model.data in ("one-level", "pass-fail"):
-        known.remove("strength" if model.data == "one-level" else "life")
+    quantity = quantity or _implied_quantity(kind, load in axes, "cycles" in axes)
+    known = [*kind.quantities, *model.quantities]
     if quantity not in known:
         raise InputError(f"{model.name} cannot predict {quantity}; it gives {', '.join(known)}")
     if quantity in _NEEDS:
         needs = [load if name == "load" else name for name in _NEEDS[quantity]]
         if "probability" in needs:
             axes.setdefault("probability", np.array([0.5]))
-        implicit = {"one-level": "stress", "pass-fail": "cycles"}.get(model.data)
         for name in needs:
-            if name not in axes and name != implicit:
+            if name not in axes and name != kind.fixed:
                 raise InputError(f"to predict {quantity}, give {_KEYWORDS[name]}")
         for name in axes.keys() - needs:
             raise InputError(f"{name} cannot be given when {quantity} is sought")
@@ -126,21 +126,16 @@ def _condition(name: str, value: Any) -> float:
         raise InputError(f"{name} must be one number, not {value!r}") from None
 
 
-def _implied_quantity(model: ModelContract, has_load: bool, has_cycles: bool) -> str:
-    if model.data == "one-level":
-        return "probability" if has_cycles else "life"
-    if model.data == "pass-fail":
-        return "probability" if has_load else "strength"
+def _implied_quantity(kind: DataKind, has_load: bool, has_cycles: bool) -> str:
+    has_load, has_cycles = has_load or kind.fixed == "stress", has_cycles or kind.fixed == "cycles"
     if has_load:
         return "probability" if has_cycles else "life"
-    cracks = model.data == "cracks"
     if not has_cycles:
-        load = _KEYWORDS["crack" if cracks else "stress"]
-        sought = "crack size" if cracks else "strength"
         raise InputError(
-            f"say what to predict: {load} gives a life, `cycles=N` a {sought}, both a probability"
+            f"say what to predict: {_KEYWORDS[kind.load]} gives a life, `cycles=N` a "
+            f"{kind.result}, both a probability"
         )
-    return "crack" if cracks else "strength"
+    return kind.result
 
 
 def failure_probability(
@@ -239,10 +234,10 @@ def answer_all(
             found = ask(model, part, fits, query)
             if query.confidence:
                 _keep_beside_estimate(found, query.confidence)
-                append_texts(found.message, objections_to(model, part, fits)[:, None])
+                add_messages(found.message, objections_to(model, part, fits)[:, None])
             return found
 
-        for chosen, part in isolate(model, len(usable), call, str) if len(usable) else ():
+        for chosen, part in isolate(model, len(usable), call, message) if len(usable) else ():
             if isinstance(part, str):
                 broke[usable[chosen]] = True
                 answers.remark(usable[chosen], part)

@@ -6,22 +6,18 @@ import contextlib
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import Parameter, changed
-from fatigue_kernels._core.dataset import Dataset, kind_of
+from fatigue_kernels._core.dataset import Dataset, kind_in
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import (
-    Estimates,
-    Status,
-    Texts,
-    Values,
-    blank_texts,
-)
+from fatigue_kernels._core.estimates import Estimates, Status, Values
 from fatigue_kernels._core.parallel import for_models
 from fatigue_kernels._core.query import Answers, Query
+from fatigue_kernels._core.remarks import Remark, Texts, blank_texts, message, remarks_in
 from fatigue_kernels._inference.bounds.tail_areas import Member, average_answers, weighted_median
 from fatigue_kernels._inference.fitting import fit_series
 from fatigue_kernels._inference.predicting import ask, objections_to
@@ -97,7 +93,7 @@ class Averaged(Model):
         return [name for name in known[0] if all(name in others for others in known)]
 
     def for_data(self, dataset: Dataset) -> Model:
-        kind = self.data if self.data != "any" else kind_of(dataset)
+        kind = self.data if self.data != "any" else kind_in(dataset).name
         candidates = self._named or list(dict.fromkeys(self._usual_candidates(kind)))
         if not candidates:
             listed = ", ".join(self._settings)
@@ -192,7 +188,10 @@ class Averaged(Model):
             said = fits[leader].message[series]
             if len(order):
                 listed = ", ".join(f"{specs[i]} ({100 * own[i]:.0f} %)" for i in order)
-                said = f"rests on {listed}" + f"; {specs[leader]}: {said}" * bool(said)
+                said = message(
+                    Remark("average", f"rests on {listed}", severity="note"),
+                    *(replace(r, fact=f"{specs[leader]}: {r.fact}") for r in remarks_in(said)),
+                )
             found.status[series], found.message[series] = fits[leader].status[series], said
         return found
 
@@ -240,7 +239,10 @@ class Averaged(Model):
         answers = Answers.empty(len(batch), len(query))
         if query.quantity == "parameter":
             answers.estimate[:] = estimates.params
-            answers.remark(slice(None), "auto has no parameters to bound; fit one of its models")
+            answers.remark(
+                slice(None),
+                Remark("no-bound", "auto has no parameters to bound", "fit one of its models"),
+            )
             return answers
         alone = estimates.params[:, 0] == 1
         series = np.flatnonzero(alone)
@@ -252,13 +254,19 @@ class Averaged(Model):
             in_full = [self._candidates[0], *filter(_is_rich, self._candidates)]
             answers.put(series, average_answers(members, len(series), query, in_full))
         if query.confidence and query.confidence.interval != "calibrated":
-            said = f"a {query.confidence.interval} bound holds less often than stated"
+            said = Remark(
+                "approximate-bound",
+                f"a {query.confidence.interval} bound holds less often than stated",
+            )
             answers.remark(~alone, said)
         if query.confidence and self.data == "s-n":
             answers.remark(
                 batch.total(~batch.runout) < _FEW_FAILURES,
-                "so few failures cannot show a bend or a changing scatter, so the bound leans on "
-                "the straight line",
+                Remark(
+                    "few-failures",
+                    "so few failures cannot show a bend or a changing scatter, so the bound "
+                    "leans on the straight line",
+                ),
             )
         return answers
 
@@ -271,7 +279,8 @@ class Averaged(Model):
                 heaviest[leads.series] = leads.weight
                 texts[leads.series] = objections_to(leads.model, leads.batch, leads.estimates)
         for series in np.flatnonzero(texts.astype(bool)):
-            texts[series] = re.sub("use -m auto[^;]*", "none of its models may suit", texts[series])
+            # Advice to try other models is of no use here.
+            texts[series] = message(*(replace(r, advice="") for r in remarks_in(texts[series])))
         return texts
 
 

@@ -7,7 +7,7 @@ from importlib import metadata
 
 from fatigue_kernels._core.errors import log
 
-_OWN_DISTRIBUTION = "fatigue-kernels"
+OWN_DISTRIBUTION = "fatigue-kernels"
 
 
 def load_entry_points(group: str, add: Callable[[object, str], None]) -> dict[str, str]:
@@ -29,7 +29,7 @@ def load_built_in(group: str, name: str) -> object | None:
     None if another package has one in the group too: a fault in it must not go untold.
     """
     entries = _entries(group)
-    if all(provider == _OWN_DISTRIBUTION for provider, _ in entries):
+    if all(provider == OWN_DISTRIBUTION for provider, _ in entries):
         return next((entry.load() for _, entry in entries if entry.name == name), None)
     return None
 
@@ -41,5 +41,5 @@ def _entries(group: str) -> list[tuple[str, metadata.EntryPoint]]:
     # Installing a package must never change what an existing name means.
     return sorted(
         ((names[id(entry.dist)], entry) for entry in entries),
-        key=lambda pair: (pair[0] != _OWN_DISTRIBUTION, pair[0], pair[1].name),
+        key=lambda pair: (pair[0] != OWN_DISTRIBUTION, pair[0], pair[1].name),
     )

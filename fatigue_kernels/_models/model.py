@@ -13,9 +13,10 @@ from fatigue_kernels._core.contract import ModelContract, changed, default, defi
 from fatigue_kernels._core.covariates import named_terms, split_term, terms_used
 from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import Estimates, Texts, Values
+from fatigue_kernels._core.estimates import Estimates, Values
 from fatigue_kernels._core.query import Answers, Confidence, Query
 from fatigue_kernels._core.references import hand_down_references
+from fatigue_kernels._core.remarks import Texts
 from fatigue_kernels._inference import inversion, model_checks
 from fatigue_kernels._inference.bounds import answer
 from fatigue_kernels._inference.comparison_columns import measures
@@ -34,7 +35,7 @@ class Model(ModelContract):
     """
 
     def for_data(self, dataset: Dataset) -> Model:
-        if not (self.further_columns or self.takes_covariates):
+        if not (self.further_columns or self.takes_covariates or self.takes_batches):
             return self
         read = {(c.column, c.logarithmic): c for c in dataset.covariates}
         covariates = []
@@ -45,8 +46,13 @@ class Model(ModelContract):
             if name and covariate.categories and not form:
                 raise InputError(f"{self.name} needs numbers in the column {column!r}")
             covariates.append(replace(covariate, key=name or covariate.key))
-        kind = dataset.attrs.get("stress_is")
-        return changed(self, covariates=tuple(dict.fromkeys(covariates)), stress_is=kind, given={})
+        return changed(
+            self,
+            covariates=tuple(dict.fromkeys(covariates)),
+            stress_is=dataset.attrs.get("stress_is"),
+            batch_column=dataset.attrs.get("batch") if self.takes_batches else None,
+            given={},
+        )
 
     @hook
     @default
@@ -135,7 +141,15 @@ class Model(ModelContract):
     def count_parameters(self, batch: Batch, estimates: Estimates) -> Floats:
         return np.full(len(batch), float(len(self.parameters) - len(self.held)))
 
+    @default
+    def learn_prior(self, batch: Batch) -> Mapping[str, float]:
+        raise NotImplementedError
+
     def contains(self, other: Model) -> str | None:
+        if other.name in self.submodels:
+            shared = self.option.keys() & other.option.keys()
+            alike = all(self.option[name] == other.option[name] for name in shared)
+            return self.submodels[other.name] if alike and not self.held else None
         same = type(other) is type(self) and other.option == self.option
         if not (same and self.held.items() < other.held.items()):
             return None

@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from fatigue_kernels._core.contract import DATA_KINDS, Option, Parameter, defines
+from fatigue_kernels._core.contract import Option, Parameter, defines
 from fatigue_kernels._core.covariates import split_term, terms_used
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.hooks import GROUP, fit_takes, hooks
-from fatigue_kernels._models.entry_points import load_built_in, load_entry_points
+from fatigue_kernels._core.kinds import KINDS
+from fatigue_kernels._models.entry_points import OWN_DISTRIBUTION, load_built_in, load_entry_points
 from fatigue_kernels._models.model import Model
 
 _RESULT_COLUMNS = {"model", "status", "message", "n", "failures", "loglik", "aic"}
@@ -49,16 +50,15 @@ def _registry() -> _Registry:
 def _check_declarations(model: Model) -> None:
     if not isinstance(model.name, str) or not re.fullmatch(r"[A-Za-z0-9][\w.-]*", model.name):
         raise ValueError(f"its name must be letters, digits and hyphens, not {model.name!r}")
-    if model.data not in DATA_KINDS:
-        raise ValueError(f"its data must be one of {', '.join(DATA_KINDS)}, not {model.data!r}")
+    if model.data not in KINDS:
+        raise ValueError(f"its data must be one of {', '.join(KINDS)}, not {model.data!r}")
     if not model.parameters or not all(isinstance(p, Parameter) for p in model.parameters):
         raise TypeError("its parameters must be one or more Parameter objects")
     if not all(isinstance(option, Option) for option in model.options):
         raise TypeError("its options must be Option objects")
     if isinstance(model.further_columns, str):
         raise TypeError("its further_columns must be a list of names")
-    if model.data == "cracks" and (model.further_columns or model.takes_covariates):
-        raise ValueError("further columns are for specimens, not for crack paths")
+
     keys = [*model.names, *model.option, *(split_term(t)[0] for t in model.further_columns)]
     for key in keys:
         named = key.isidentifier() or model.covariates  # which may lend their headings
@@ -163,3 +163,12 @@ def _takes_just(model: Model, terms: Sequence[str]) -> bool:
         return not (model.further_columns or model.takes_covariates)
     used = terms_used(model, terms)
     return {split_term(term)[0] for term in used} == {split_term(term)[0] for term in terms}
+
+
+def default_model(data: str, terms: Sequence[str] = ()) -> Model:
+    """The model that is taken when none is named. One that declares the columns comes first."""
+    found = [model for model in models_for(data, terms) if model.is_default]
+    if not found:
+        raise InputError(f"name a model of {data} data with `model=`")
+    providers = _registry().providers  # installing a package must not change what a call means
+    return min(found, key=lambda m: (providers[m.name] != OWN_DISTRIBUTION, m.takes_covariates))

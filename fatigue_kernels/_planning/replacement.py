@@ -18,16 +18,26 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import Status, Texts, append_text, append_texts, blank_texts
+from fatigue_kernels._core.estimates import Status
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.parallel import using_threads
 from fatigue_kernels._core.progress import counted
 from fatigue_kernels._core.query import Query
+from fatigue_kernels._core.remarks import (
+    EXTRAPOLATION,
+    OTHER_LEVEL,
+    Remark,
+    Texts,
+    add_messages,
+    add_remark,
+    blank_texts,
+)
 from fatigue_kernels._inference.conditions import Given
 from fatigue_kernels._inference.predicting import answer_all, make_query, objections_to
 from fatigue_kernels._models.registry import get_model
 from fatigue_kernels._results.assumed import assume
 from fatigue_kernels._results.fits import BatchFit, Fit
-from fatigue_kernels._results.tables import outcome_columns
+from fatigue_kernels._results.tables import outcome_columns, result_table
 from fatigue_kernels.kernels.jit import Floats, Ints
 
 # Lives are taken at these normal scores: probabilities of failure from 1e-17 to 1 − 1e-12.
@@ -82,16 +92,18 @@ def plan_replacement(
         for lives in _blocks(fit, query):
             for ratio in ratios:
                 columns = (_curve if curve else _best)(lives, ratio)
-                parts.append(pd.DataFrame(columns))
+                parts.append(
+                    pd.DataFrame(
+                        {**columns, "message": pd.Series(columns["message"], dtype=object)}
+                    )
+                )
     table = pd.concat(parts, ignore_index=True).sort_values("series", kind="stable")
     series = table.pop("series").to_numpy()
     outcome = outcome_columns(
         fit.model, table.pop("status").to_numpy(), table.pop("message").to_numpy(object)
     )
-    table = pd.concat([pd.DataFrame(outcome), table.reset_index(drop=True)], axis=1)
-    for name, value in at.items():
-        if value is not None:
-            table[name] = getattr(query, name)[0]
+    asked = {name: getattr(query, name)[0] for name, value in at.items() if value is not None}
+    table = result_table({**outcome, **dict(table.reset_index(drop=True)), **asked})
     return fit.dataset.with_keys(table, series)
 
 
@@ -136,26 +148,26 @@ def _blocks(fit: Fit | BatchFit, query: Query) -> Iterator[_Lives]:
         ages, message = answers.estimate, estimates.message
         status = np.where(broke, int(Status.FAILED), estimates.status).astype(np.int64)
         remarks = answers.message[:, np.searchsorted(_SCORES, 0.0)]
-        if fit.plugin.data == "one-level":
+        if kind_of(fit.plugin).fixed == "stress":
             own = batch.stress[batch.offsets[:-1]]
             elsewhere = estimates.usable & (np.abs(query.stress[0] / own - 1) > 1e-9)
             ages[elsewhere] = np.nan
-            answers.message[elsewhere] = "this model says nothing about another stress level"
+            answers.refuse(elsewhere, OTHER_LEVEL)
         for i in np.flatnonzero(np.isnan(ages).any(axis=1) & estimates.usable):
             remarks[i] = answers.message[i, np.isnan(ages[i]).argmax()]
             if isinstance(fit, Fit) and not broke[i]:
                 raise InputError(remarks[i])
             status[i], ages[i] = max(status[i], int(Status.UNFIT)), np.nan
         for i in np.flatnonzero(remarks.astype(bool)):
-            append_text(message, int(i), remarks[i])
+            add_remark(message, int(i), remarks[i])
         if len(sound := np.flatnonzero(status <= int(Status.BOUNDARY))):
             objections = blank_texts(len(series))
             objections[sound] = objections_to(
                 fit.plugin, batch.take(sound), estimates.take(sound, batch)
             )
-            append_texts(message, objections)
+            add_messages(message, objections)
         starts = batch.offsets[:-1]
-        load = "crack" if fit.dataset.has_cracks else "stress"
+        load = kind_of(fit.plugin).load
         tested, asked = batch.columns[load], getattr(query, load)[0]
         outside = (asked < np.minimum.reduceat(tested, starts) * (1 - 1e-9)) | (
             asked > np.maximum.reduceat(tested, starts) * (1 + 1e-9)
@@ -212,7 +224,11 @@ def _best(lives: _Lives, ratio: float) -> dict[str, Any]:
     reason = "the risk of failure does not rise enough with age"
     if ratio >= 1:
         reason = "a planned replacement costs no less than a failure"
-    append_text(message, known & ~pays & ~endless, f"replacing early never pays: {reason}")
+    add_remark(
+        message,
+        known & ~pays & ~endless,
+        Remark("never-pays", f"replacing early never pays: {reason}"),
+    )
     for i in np.flatnonzero(endless):
         immortal = 1 - _FAILED[np.isinf(lives.ages[i]).argmax()]
         text = (
@@ -221,10 +237,14 @@ def _best(lives: _Lives, ratio: float) -> dict[str, Any]:
         ).replace("1e+02", "100")
         if has_dip[i]:
             text += f"; short of that, the cost rate dips to {rate[i]:.4g} at {age[i]:.4g} cycles"
-        append_text(message, int(i), text)
-    append_text(message, pays & (saving < _NEGLIGIBLE_SAVING), "the saving is below 1 %")
+        add_remark(message, int(i), Remark("never-pays", text))
+    add_remark(
+        message,
+        pays & (saving < _NEGLIGIBLE_SAVING),
+        Remark("small-saving", "the saving is below 1 %"),
+    )
     outside = known & np.where(pays, age > lives.longest_test, lives.longest_test == 0)
-    append_text(message, outside, "extrapolation beyond the tested range")
+    add_remark(message, outside, EXTRAPOLATION)
     failed = np.array([math.erfc(-z / math.sqrt(2)) / 2 for z in score])
     return {
         "series": lives.series,

@@ -66,9 +66,9 @@ def report(
     ``stress``, ``cycles`` or ``crack``.
     """
     # Jinja2 and matplotlib load only here, so that they cost other calls nothing.
+    from fatigue_kernels._document.html import as_html
     from fatigue_kernels._report import database, further, series
     from fatigue_kernels._report.appendix import repetition
-    from fatigue_kernels._report.page import render
     from fatigue_kernels._report.request import make_request
 
     share = failure_probability(probability, survival, _USUAL_SHARE)
@@ -86,11 +86,11 @@ def report(
         keys, group, groups = by_columns(by), options.get("group"), None
         if group is not None:
             groups = further.Groups(frame, group, named, keys, steering)
-            keys, notes = keys + [group] * (not groups.pooled), [groups.note, *notes]
+            keys, notes = keys + ([group] if not groups.pooled else []), [groups.note, *notes]
         request = make_request(frame, named, keys, at, confidence, steering, units, given, group)
         contents = (database if request.by else series).compose(request, notes)
         if groups:
             contents.body.insert(3, groups.section(request.frame))
         contents.appendix.append(repetition(request, record or {}))
-        page = render(title or "Fatigue test report", particulars, contents)
-        draft.write_text(page, encoding="utf-8", errors="replace")
+        contents.title, contents.particulars = title or "Fatigue test report", particulars
+        draft.write_text(as_html(contents), encoding="utf-8", errors="replace")

@@ -9,8 +9,18 @@ from importlib import metadata
 
 import numpy as np
 
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.query import AtMost
-from fatigue_kernels._report.page import Block, Facts, Folded, Group, Section, Table
+from fatigue_kernels._document.blocks import (
+    Block,
+    Column,
+    Facts,
+    Folded,
+    Group,
+    Section,
+    Table,
+    texts,
+)
 from fatigue_kernels._report.request import Request
 from fatigue_kernels._results.display import label, rounded
 from fatigue_kernels.plots._style import heading, percent
@@ -24,30 +34,28 @@ def data(request: Request) -> list[Section]:
     frame, cracks = request.dataset.table(), request.dataset.has_cracks
     if len(frame) > _MOST_ROWS:
         return []
-    order = request.dataset.original_rows() if request.model.data == "pass-fail" else None
+    order = request.dataset.original_rows() if kind_of(request.model).fixed == "cycles" else None
     if order is not None and not request.by:  # that of an up-and-down test is part of its record
         frame = frame.take(np.argsort(order))
     roles = request.measured
     named = *request.by, *["specimen"] * cracks, *request.dataset.batch.further
     labels = [name for name in dict.fromkeys(named) if name not in roles]
-    columns = [list(map(label, frame[name])) for name in labels]
-    columns += [[rounded(value, 12) for value in frame[role].tolist()] for role in roles]
-    headings, kinds = (
-        [*labels, *(heading(frame, role) for role in roles)],
-        "t" * len(labels) + "n" * len(roles),
-    )
+    keys = texts({name: map(label, frame[name]) for name in labels})
+    columns = [
+        Column(heading(frame, role), [rounded(value, 12) for value in frame[role].tolist()], True)
+        for role in roles
+    ]
     if not cracks:
-        columns.append(["runout" if flag else "failure" for flag in frame["runout"]])
-        headings, kinds = [*headings, "Result"], kinds + "t"
-    rows = list(zip(*columns, strict=True))
-    across = 1 if len(rows) <= 12 else 3 if len(headings) <= 3 else 2
-    length = -(-len(rows) // across)
+        columns += texts({"Result": ("runout" if flag else "failure" for flag in frame["runout"])})
+    whole = Table(keys, columns)
+    narrow = len(whole.all_columns) <= 3
+    across = 1 if len(whole) <= 12 else 3 if narrow else 2
     # Side by side, a page at a time, so that the order survives printing.
-    length = min(length, 50)
-    parts = [Table(headings, rows[at : at + length], kinds) for at in range(0, len(rows), length)]
-    block: Block = Group(parts, "columns" if len(headings) <= 3 else "pair")
-    if len(rows) > _OPEN_ROWS:
-        block = Folded(f"All {len(rows):,} rows", [block])
+    length = min(-(-len(whole) // across), 50)
+    parts = [whole.rows(first, first + length) for first in range(0, len(whole), length)]
+    block: Block = Group(parts, "columns" if narrow else "pair")
+    if len(whole) > _OPEN_ROWS:
+        block = Folded(f"All {len(whole):,} rows", [block])
     return [Section("data", "Test data", [block])]
 
 
@@ -78,7 +86,7 @@ def repetition(request: Request, record: Mapping[str, str]) -> Section:
         },
         "Confidence": percent(request.confidence) if request.confidence else "no bounds",
         "Seed": str(request.options["seed"]),
-        "Resamples": "at most " * isinstance(resamples, AtMost) + f"{resamples:,}",
+        "Resamples": ("at most " if isinstance(resamples, AtMost) else "") + f"{resamples:,}",
         "Software": f"{versions}, Python {platform.python_version()}",
     }
     shown = {name: text for name, text in facts.items() if text}

@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
 import numpy as np
 
 from fatigue_kernels import plots
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import facts
+from fatigue_kernels._document.blocks import (
+    Block,
+    Column,
+    Facts,
+    Group,
+    Picture,
+    Section,
+    Table,
+    Text,
+    numbers,
+    texts,
+)
 from fatigue_kernels._models.model import Model
-from fatigue_kernels._report.page import Block, Facts, Group, Section, Table, Text, picture
-from fatigue_kernels._report.prose import sentence, without_options
 from fatigue_kernels._report.request import Request
-from fatigue_kernels._results.display import readable, rounded
+from fatigue_kernels._results.display import readable, rounded, sentence
 from fatigue_kernels._results.fits import BatchFit, Fit, parameter_table
 from fatigue_kernels.kernels.jit import Floats
 from fatigue_kernels.plots._fits import fatigue_limit, weights_by_spec
+from fatigue_kernels.plots._kinds import pictures_of
 
 _ASSUMED = "All results assume independent specimens and correct records"
 _AVERAGED = (
@@ -36,12 +50,12 @@ def weights(request: Request, fit: Fit | BatchFit) -> dict[Model, Floats]:
 def _form(model: Model) -> str:
     """A summary tells of the whole family, of which held parameters leave a part."""
     settings = readable(model).removeprefix(model.title or model.name).strip(" ()")
-    return model.summary + f"; here: {settings}" * bool(model.summary and model.held)
+    return model.summary + (f"; here: {settings}" if model.summary and model.held else "")
 
 
 def describe(model: Model) -> Facts:
-    facts = {"Model": readable(model), "Form": _form(model), "Formula": model.formula}
-    return Facts({name: text for name, text in {**facts, "Source": model.source}.items() if text})
+    told = {"Model": readable(model), "Form": _form(model), "Formula": model.formula}
+    return Facts({name: text for name, text in {**told, "Source": model.source}.items() if text})
 
 
 def of_series(request: Request, used: Fit, leader: Fit) -> Section:
@@ -50,15 +64,19 @@ def of_series(request: Request, used: Fit, leader: Fit) -> Section:
     if len(weighted := weights(request, used)) == 1:
         blocks = [Text(_ALONE)]
     elif weighted:
-        rows = [(readable(m), f"{100 * w[0]:.0f} %", _form(m)) for m, w in weighted.items()]
-        blocks = [Text(_AVERAGED), Table(["Model", "Weight", "Form"], rows, "tnt")]
-    numbers = [
-        (name, rounded(estimate, 5), rounded(error, 3), about or _DERIVED.get(name, ""))
-        for name, estimate, error, about in parameter_table(leader).itertuples(index=False)
-    ]
-    table = Table(["Parameter", "Estimate", "Standard error", "Meaning"], numbers, "tnnt")
-    caption = [Text("The model with the most weight", "caption")] * (len(weighted) > 1)
-    remark = [Text(sentence(without_options(leader.message)), "small")] if leader.message else []
+        shares = {"Weight": (f"{100 * own[0]:.0f} %" for own in weighted.values())}
+        blocks = [Text(_AVERAGED), _of_models(weighted, shares)]
+    names, estimates, errors, about = (
+        column.tolist() for _, column in parameter_table(leader).items()
+    )
+    figures = {
+        "Estimate": (rounded(value, 5) for value in estimates),
+        "Standard error": (rounded(value, 3) for value in errors),
+    }
+    meanings = [text or _DERIVED.get(name, "") for name, text in zip(names, about, strict=True)]
+    table = Table([Column("Parameter", names)], [*numbers(figures), Column("Meaning", meanings)])
+    caption = [Text("The model with the most weight", "caption")] if len(weighted) > 1 else []
+    remark = [Text(sentence(facts(leader.estimates.message[0])), "small")] if leader.message else []
     whole = Group([*caption, describe(leader.plugin), table, *remark], "together")
     return Section("model", "Basis of the values", [*blocks, whole])
 
@@ -83,19 +101,23 @@ def of_database(request: Request, used: BatchFit) -> Section:
         return Section("model", "Basis of the values", [Text(_SINGLE), describe(used.plugin)])
     shares = np.array(list(weighted.values()))[:, used.estimates.usable]
     leads = np.bincount(shares.argmax(axis=0), minlength=len(shares))
-    rows = [
-        (readable(model), f"{100 * own.mean():.0f} %", f"{count:,}", _form(model))
-        for model, own, count in zip(weighted, shares, leads, strict=True)
-    ]
-    table = Table(["Model", "Mean weight", "Series in which it leads", "Form"], rows, "tnnt")
-    return Section("model", "Basis of the values", [Text(_AVERAGED), table])
+    columns = {
+        "Mean weight": (f"{100 * own.mean():.0f} %" for own in shares),
+        "Series in which it leads": (f"{count:,}" for count in leads),
+    }
+    return Section("model", "Basis of the values", [Text(_AVERAGED), _of_models(weighted, columns)])
+
+
+def _of_models(models: Collection[Model], columns: Mapping[str, Iterable[str]]) -> Table:
+    forms = texts({"Form": map(_form, models)})
+    return Table(texts({"Model": map(readable, models)}), [*numbers(columns), *forms])
 
 
 def checks(request: Request, used: Fit, warnings: list[str]) -> list[Section]:
     """The section, if there is something to draw. What is amiss is added to ``warnings``."""
     assert request.confidence is not None
-    kind, model, drawings = used.plugin.data, used.plugin, {}
-    if kind == "s-n":
+    kind, model, drawings = kind_of(used.plugin), used.plugin, dict(pictures_of(used).further(used))
+    if kind.has_curve:
         try:
             used.residuals()
         except Exception:  # a plugin need give no more than predictions
@@ -108,11 +130,11 @@ def checks(request: Request, used: Fit, warnings: list[str]) -> list[Section]:
             drawings["If the model's scatter suits the data, the points follow the lines."] = (
                 partial(plots.probability, used)
             )
-    if kind == "one-level":
+    if kind.fixed == "stress":
         drawings["The fitted distribution beside the failures."] = partial(
             plots.life_distribution, used
         )
-    if kind == "pass-fail":
+    if kind.fixed == "cycles":
         drawings["The fitted strength beside the share that failed at each stress."] = partial(
             plots.probability, used
         )
@@ -122,5 +144,5 @@ def checks(request: Request, used: Fit, warnings: list[str]) -> list[Section]:
     if fatigue_limit(used) > 0 and model.likelihood and model.limit_parameter not in model.held:
         caption = "How well the data fix the fatigue limit: values above the line are plausible."
         drawings[caption] = partial(plots.profile, used, None, request.confidence)
-    pictures = [picture(draw, text) for text, draw in drawings.items()]
+    pictures = [Picture(draw, text) for text, draw in drawings.items()]
     return [Section("diagnostics", "Checks of the fit", [Group(pictures)])] if pictures else []

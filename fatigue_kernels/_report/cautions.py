@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import EXTRAPOLATION, Remark, facts, remarks_in
 from fatigue_kernels._design.measures import contradiction
-from fatigue_kernels._inference.model_checks import REJECTED
+from fatigue_kernels._document.blocks import Block, Bullets, Section, Text
 from fatigue_kernels._report.design_values import EXTRAPOLATED, Question
-from fatigue_kernels._report.page import Block, Bullets, Section, Text
-from fatigue_kernels._report.prose import about_data, clauses, counted, sentence, without_options
+from fatigue_kernels._results.display import counted, sentence
 from fatigue_kernels._results.fits import Fit
+from fatigue_kernels._results.tables import messages_of
 from fatigue_kernels.plots._fits import column, specimens
 
 FEW_FAILURES, _FEW_PATHS = 10, 6
 _ON_FIRST_PAGE = 12
-# Where lost resamples are enough to matter, the clause goes on to say so.
-_NO_WARNING = re.compile(r"extrapolation.*|.* resamples could not be fitted")
 
 
 def sections(
@@ -31,8 +30,12 @@ def sections(
     A note on the data that comes with advice is a doubt, and stands first; the others stand last.
     """
     origin = attrs.get("source", {}).get("name", "")
-    read = {about_data(note, origin): len(clauses(note)) > 1 for note in attrs.get("notes", ())}
-    notes = [*notes, *contradiction(attrs, attrs.get("stress_is"))]
+    read = {
+        _about_data(remark, origin): bool(remark.advice)
+        for note in attrs.get("notes", ())
+        for remark in remarks_in(note)
+    }
+    notes = [*notes, *map(facts, contradiction(attrs, attrs.get("stress_is")))]
     distinct = list(
         dict.fromkeys([*map(sentence, notes), *filter(read.get, read), *warnings, *read])
     )
@@ -45,17 +48,25 @@ def sections(
     return Section("warnings", "Warnings and notes", blocks), [further]
 
 
+def _about_data(note: Remark, origin: str) -> str:
+    """It names no folder."""
+    fact = note.fact.replace("`", "")
+    if origin:
+        fact = fact.removeprefix(f"{origin}: ").replace(origin, "the data file")
+    return sentence(fact)
+
+
 def about_fit(fit: Fit, alone: bool) -> Iterator[str]:
     """``fit`` is the model of the design values, ``alone`` or as the one with the most weight."""
     # In an average, what is amiss with one model's parameters is told beside those.
     if fit.message and (alone or fit.status != "boundary"):
-        yield sentence(without_options(fit.message))
-    if fit.plugin.data == "cracks":
+        yield sentence(facts(fit.estimates.message[0]))
+    if kind_of(fit.plugin).has_paths:
         if (count := fit.data["specimen"].nunique()) < _FEW_PATHS:
             yield f"With {counted(count, 'specimen')}, little is known of how specimens differ."
         return
     stress, _, runout = specimens(fit.data)
-    if fit.plugin.data == "pass-fail":
+    if kind_of(fit.plugin).fixed == "cycles":
         return
     failures = int(np.count_nonzero(~runout))
     if 0 < failures < FEW_FAILURES:
@@ -65,7 +76,7 @@ def about_fit(fit: Fit, alone: bool) -> Iterator[str]:
         )
     if runout.mean() > 0.5:
         yield "Most specimens are runouts, so long lives rest on the model more than on the tests."
-    if fit.plugin.data == "s-n" and len(np.unique(stress[~runout])) == 2:
+    if kind_of(fit.plugin).has_curve and len(np.unique(stress[~runout])) == 2:
         yield "Failures lie on two stress levels only, which cannot show whether the curve bends."
 
 
@@ -82,11 +93,10 @@ def about_values(question: Question, answers: pd.DataFrame) -> Iterator[str]:
         yield "An infinite life follows from the model's fatigue limit; no test can prove it."
 
 
-def in_messages(answers: pd.DataFrame, already: Iterable[str]) -> Iterator[str]:
-    """What predictions say beyond what each row's fit has ``already`` said, and extrapolation."""
-    for message, own in dict.fromkeys(zip(answers["message"], already, strict=True)):
-        rest = [c for c in clauses(message.removeprefix(own)) if not _NO_WARNING.fullmatch(c)]
-        objections = [clause for clause in rest if clause.startswith(REJECTED)]
-        others = "; ".join(clause for clause in rest if clause not in objections)
-        for text in filter(None, (*objections, others)):
-            yield sentence(without_options(text).replace("this model", "the model"))
+def in_messages(answers: pd.DataFrame, already: Iterable[str]) -> Iterator[Remark]:
+    """The warnings of predictions, but for extrapolation and what each fit has ``already`` said."""
+    for said, own in dict.fromkeys(zip(messages_of(answers), already, strict=True)):
+        for remark in remarks_in(said):
+            minor = remark.code == "resamples-lost" and remark.severity == "note"
+            if not (minor or remark.code == EXTRAPOLATION.code or remark in remarks_in(own)):
+                yield remark

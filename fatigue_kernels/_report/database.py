@@ -10,35 +10,41 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fatigue_kernels import plots
-from fatigue_kernels._report import appendix, basis, cautions, comparison, design_values
-from fatigue_kernels._report.page import (
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import facts, remarks_in
+from fatigue_kernels._document.blocks import (
     Block,
-    Contents,
+    Column,
+    Document,
     Folded,
     Group,
+    Picture,
     Section,
     Table,
     Text,
-    picture,
+    numbers,
+    texts,
 )
-from fatigue_kernels._report.prose import counted, sentence, without_options
+from fatigue_kernels._document.views.cells import key_columns
+from fatigue_kernels._inference.model_checks import is_objection
+from fatigue_kernels._report import appendix, basis, cautions, comparison, design_values
 from fatigue_kernels._report.request import BOUNDED_SERIES, Request
 from fatigue_kernels._results import conditions
-from fatigue_kernels._results.display import label, readable, rounded
+from fatigue_kernels._results.display import counted, readable, rounded, sentence
 from fatigue_kernels._results.fits import BatchFit, series_fit
 from fatigue_kernels._results.fitting import fit_batch
 from fatigue_kernels._results.screening import ENOUGH_TO_JUDGE, Measure, measures, screen
 from fatigue_kernels._results.tables import count_columns
+from fatigue_kernels.kernels.jit import Ints
 from fatigue_kernels.plots._fits import series_name
 from fatigue_kernels.plots._style import percent, positive, title, with_unit
 
 _OPEN_ROWS, _MOST_ROWS = 60, 10_000
 _MOST_REMARKS, _PICTURES = 4, 4
 _SHARES = [0.05, 0.25, 0.5, 0.75, 0.95]
-_MEASURED = {"s-n": "stress", "one-level": "cycles", "pass-fail": "stress", "cracks": "crack"}
 
 
-def compose(request: Request, notes: Sequence[str]) -> Contents:
+def compose(request: Request, notes: Sequence[str]) -> Document:
     used = fit_batch(request.frame, request.model, request.by, progress=request.options["progress"])
     # Series are set side by side by one simple model, which gives each a slope.
     simple = request.simplest
@@ -59,12 +65,12 @@ def compose(request: Request, notes: Sequence[str]) -> Contents:
     body += [basis.of_database(request, used), *appendix.data(request)]
     rows = counted(len(request.frame), "reading" if request.dataset.has_cracks else "specimen")
     summary = f"{len(used):,} series with {rows}, each series fitted on its own."
-    return Contents(summary, body, [*further, *comparison.of_database(request)])
+    return Document(summary, body, [*further, *comparison.of_database(request)])
 
 
 def _heading(request: Request, measure: Measure) -> str:
     name = measure.name[0].upper() + measure.name[1:]
-    role = _MEASURED[request.model.data]
+    role = kind_of(request.model).result_column
     return with_unit(name, request.frame, role) if name.startswith("Median") else name
 
 
@@ -82,30 +88,30 @@ def _overview(
     }
     said = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
     blocks: list[Block] = [Text(f"Of {len(batch):,} series: {said}.")]
-    spread = [
-        (_heading(request, measure), *(rounded(float(q), 3) for q in np.quantile(known, _SHARES)))
+    spread = {
+        _heading(request, measure): np.quantile(known, _SHARES).tolist()
         for measure in compared
         if len(known := positive(measure.values)) >= ENOUGH_TO_JUDGE
-    ]
+    }
     if spread:
-        headings = [
-            "Over the series",
-            *("Median" if q == 0.5 else percent(q).replace(" ", "\u00a0") for q in _SHARES),
-        ]
-        blocks.append(Table(headings, spread, "tnnbnn"))
+        columns = {
+            "Median" if share == 0.5 else percent(share).replace(" ", "\u00a0"): [
+                rounded(points[place], 3) for points in spread.values()
+            ]
+            for place, share in enumerate(_SHARES)
+        }
+        blocks.append(Table(texts({"Over the series": spread}), numbers(columns, "Median")))
     caption = "The series together, each by its own fit."
     if len(batch) >= ENOUGH_TO_JUDGE:
         caption += " Those that are off the scale stand at its edge."
-    blocks.append(picture(partial(plots.diagram, batch), caption, 3.9))
+    blocks.append(Picture(partial(plots.diagram, batch), caption, 3.9))
     return Section("overview", "Overview", blocks)
 
 
-def _names(batch: BatchFit) -> tuple[list[str], list[list[str]]]:
-    """The headings of the keys, and their columns."""
+def _names(batch: BatchFit, places: Ints) -> list[Column]:
     keys = batch.dataset.keys
     assert keys is not None
-    headings = [str(name) for name in keys]
-    return headings, [list(map(label, keys[name].tolist())) for name in keys]
+    return key_columns(keys.take(places).rename(columns=str), list(map(str, keys)))
 
 
 def _counts(batch: BatchFit) -> dict[str, list[str]]:
@@ -121,15 +127,15 @@ def _needing_a_look(
     if flagged.empty:
         section.blocks.append(Text("None: every series was fitted without a remark."))
         return section
-    keys, labels = _names(batch)
     columns = {_heading(request, m): [rounded(v, 3) for v in m.values.tolist()] for m in compared}
     columns |= _counts(batch)
-    reasons = {text: sentence(without_options(text)) for text in flagged["reason"].unique()}
-    rows = [
-        (*(cells[place] for cells in (*labels, *columns.values())), reasons[reason])
-        for place, reason in zip(flagged.index[:_MOST_ROWS], flagged["reason"], strict=False)
-    ]
-    headings, kinds = [*keys, *columns], "t" * len(keys) + "n" * len(columns) + "r"
+    reasons = {text: sentence(facts(text)) for text in set(flagged["reason"])}
+    places = flagged.index[:_MOST_ROWS].to_numpy()
+    rows = Table(
+        _names(batch, places),
+        numbers({name: [cells[place] for place in places] for name, cells in columns.items()}),
+        remarks=[reasons[reason] for reason in flagged["reason"].iloc[:_MOST_ROWS]],
+    )
     said = (
         "Worst first: numbers that look usable but may be wrong come before series that have none. "
         f"These values are those of one model: {readable(batch.plugin)}."
@@ -141,15 +147,19 @@ def _needing_a_look(
             " An unusual value often comes from a wrong unit, or from unlike tests in one series."
         )
     first = _OPEN_ROWS if len(rows) <= _OPEN_ROWS else _OPEN_ROWS // 2
-    section.blocks += [Text(said), Table(headings, rows[:first], kinds)]
-    if rest := rows[first:]:
+    section.blocks += [Text(said), rows.rows(0, first)]
+    if rest := rows.rows(first):
         more = f"The next {len(rest):,}" if len(rows) < len(flagged) else f"The other {len(rest):,}"
-        section.blocks.append(_folded(more, Table(headings, rest, kinds)))
+        section.blocks.append(_folded(more, rest))
     # One example of each fault tells more than several of the commonest.
     suspect = flagged["reason"][flagged["unusual"] | flagged["rejected"]]
-    examples = suspect.groupby(suspect.str[:32], sort=False).head(1).head(_PICTURES)
+    examples = (
+        suspect.groupby([remarks_in(said)[0].fact[:32] for said in suspect], sort=False)
+        .head(1)
+        .head(_PICTURES)
+    )
     pictures = [
-        picture(partial(_draw_series, batch, place), reasons[reason])
+        Picture(partial(_draw_series, batch, place), reasons[reason])
         for place, reason in zip(examples.index, examples, strict=True)
     ]
     section.blocks.append(Group(pictures))
@@ -180,7 +190,7 @@ def _values(
         said = "These are estimates with no confidence bound, and so not design values."
         section = Section("design", "Values of each series", [Text(said)])
     further = {"Slope k": [rounded(k, 3) for k in compared[0].values.tolist()]}
-    further = (further if batch.plugin.data == "s-n" else {}) | _counts(batch)
+    further = (further if kind_of(batch.plugin).has_curve else {}) | _counts(batch)
     if len(flagged):
         further["Needs a look"] = np.where(
             np.isin(range(len(batch)), flagged.index), "yes", ""
@@ -213,7 +223,7 @@ def _series_table(
     names |= {"estimate": design_values.risk_heading(question, share), "median": "Median"}
     columns = {
         heading: [
-            f"{design_values.EXTRAPOLATED} " * (place == 0 and row["extrapolated"])
+            (f"{design_values.EXTRAPOLATED} " if place == 0 and row["extrapolated"] else "")
             + design_values.value(row, name)
             if row["status"] in ("ok", "boundary")
             else ""
@@ -221,8 +231,7 @@ def _series_table(
         ]
         for place, (name, heading) in enumerate(names.items())
     }
-    columns |= further
-    keys, labels = _names(batch)
+    columns |= {name: cells[: len(rows)] for name, cells in further.items()}
     caption = question.title(request.frame)
     if question.given:
         at = rounded(float(answers[question.given].iloc[0]), 10)
@@ -232,9 +241,7 @@ def _series_table(
         caption += f", {condition}"
     if len(request.at["probability"]) > 1:
         caption += f", {percent(share)}"
-    kinds = "t" * len(keys) + "nb"[bool(request.confidence)] + "n" * (len(columns) - 1)
-    cells = list(zip(*labels, *columns.values(), strict=False))
-    return Table([*keys, *columns], cells, kinds, caption)
+    return Table(_names(batch, np.arange(len(rows))), numbers(columns, "Design value"), caption)
 
 
 def _warnings(
@@ -247,7 +254,7 @@ def _warnings(
     found = []
     if len(flagged):
         names = (series_name(batch, place) for place in flagged.index[:3])
-        worst = "The worst: " * (len(flagged) > 3) + "; ".join(names)
+        worst = ("The worst: " if len(flagged) > 3 else "") + "; ".join(names)
         found.append(f"{len(flagged):,} of {len(batch):,} series need a look. {sentence(worst)}")
     if not request.confidence:
         found.append(
@@ -266,8 +273,6 @@ def _warnings(
         found += cautions.about_values(question, rows)
         # Objections name their specimens, and stand with their series in the list.
         remarks = cautions.in_messages(rows, np.repeat(batch.estimates.message, each)[fitted])
-        general = [text for text in dict.fromkeys(remarks) if "reject" not in text]
-        found += [
-            f"In some series: {text[0].lower()}{text[1:]}" for text in general[:_MOST_REMARKS]
-        ]
+        general = dict.fromkeys(remark.fact for remark in remarks if not is_objection(remark))
+        found += [f"In some series: {text}." for text in list(general)[:_MOST_REMARKS]]
     return found

@@ -10,18 +10,20 @@ import numpy as np
 import pandas as pd
 
 from fatigue_kernels._core.batch import Batch
-from fatigue_kernels._report.page import Table
+from fatigue_kernels._core.kinds import COLUMN_OF, kind_of
+from fatigue_kernels._document.blocks import Table, numbers, texts
 from fatigue_kernels._report.request import Request
 from fatigue_kernels._results import conditions
 from fatigue_kernels._results.conditions import in_words
 from fatigue_kernels._results.display import rounded
 from fatigue_kernels._results.fits import BatchFit, Fit
 from fatigue_kernels._results.screening import reference_life
+from fatigue_kernels._results.tables import joined
 from fatigue_kernels.plots._fits import column
 from fatigue_kernels.plots._style import heading, percent, positive, unit, with_unit
 
 _USUAL_LIVES = 4
-_ROLES = {"life": "cycles", "strength": "stress", "crack": "crack"}
+
 EXTRAPOLATED = "†"
 
 
@@ -47,7 +49,7 @@ class Question:
             for condition in conditions.asked(fit, request.given) or [{}]
         ]
         each = len(parts[0]) // len(fit.dataset.batch)
-        table = pd.concat(parts)
+        table = joined(parts, pd.concat(parts))
         return table.take(np.argsort(table.index // each, kind="stable")).reset_index(drop=True)
 
     def _ask(self, fit: Fit | BatchFit, request: Request) -> pd.DataFrame:
@@ -63,7 +65,7 @@ class Question:
         )
         median = column(fit.predict(quantity=self.quantity, **at))
         # A bound may lie outside the tests although its estimate does not.
-        role, batch = _ROLES[self.quantity], fit.dataset.batch
+        role, batch = COLUMN_OF[self.quantity], fit.dataset.batch
         series = np.repeat(np.arange(len(batch)), len(table) // len(batch))
         least, most = (
             end.reduceat(batch.columns[role], batch.offsets[:-1])[series]
@@ -81,7 +83,7 @@ class Question:
 
     def title(self, data: pd.DataFrame) -> str:
         """The quantity with its unit, and for a strength what kind of stress it is."""
-        role = _ROLES[self.quantity]
+        role = COLUMN_OF[self.quantity]
         if role != "stress":
             return with_unit("Life", data, role) if role == "cycles" else heading(data, role)
         own = heading(data, role)
@@ -94,10 +96,10 @@ def _lowered(name: str) -> str:
 
 
 def questions(request: Request) -> list[Question]:
-    kind, at = request.model.data, request.at
-    if kind in ("one-level", "pass-fail"):
-        return [Question("life" if kind == "one-level" else "strength")]
-    load, sought = ("crack", "crack") if kind == "cracks" else ("stress", "strength")
+    kind, at = kind_of(request.model), request.at
+    if kind.fixed:
+        return [Question(kind.result)]
+    load, sought = kind.load, kind.result
     cycles = at["cycles"].tolist()
     if not cycles and not len(at[load]):
         cycles = _usual_lives(request)
@@ -148,8 +150,8 @@ def table(request: Request, question: Question, answers: pd.DataFrame) -> Table:
     """One series' design values."""
     shares, data = request.at["probability"], request.frame
     several = len(shares) > 1
-    columns = {"Condition": answers["where"].tolist()} if any(answers["where"]) else {}
-    kinds = "t" * len(columns)
+    keys = texts({"Condition": answers["where"]}) if any(answers["where"]) else []
+    columns = {}
     if question.given:
         name = heading(data, question.given)
         name = (
@@ -163,24 +165,30 @@ def table(request: Request, question: Question, answers: pd.DataFrame) -> Table:
     columns["Estimate" if several else risk_heading(question, shares[0])] = [
         value(row, "estimate") for row in rows
     ]
-    own = unit(data, _ROLES[question.quantity])
+    own = unit(data, COLUMN_OF[question.quantity])
     columns["Design value"] = [
         f"{EXTRAPOLATED} " * row["extrapolated"]
         + (text := value(row, "design"))
-        + f" {own}" * (bool(own) and text != "none")
+        + (f" {own}" if bool(own) and text != "none" else "")
         for row in rows
     ]
-    cells = list(zip(*columns.values(), strict=True))
+
     caption, batch = question.title(data), request.dataset.batch
-    if request.model.data == "pass-fail" and "cycles" in request.measured and batch.runout.any():
+    if (
+        kind_of(request.model).fixed == "cycles"
+        and "cycles" in request.measured
+        and batch.runout.any()
+    ):
         caption += f" at {rounded(float(batch.cycles[batch.runout].min()), 10)} cycles"
-    return Table(list(columns), cells, kinds.ljust(len(columns) - 1, "n") + "b", caption)
+    return Table(keys, numbers(columns, "Design value"), caption)
 
 
 def footnote(request: Request, answers: Sequence[pd.DataFrame]) -> str:
-    role = "crack" if request.dataset.has_cracks else "stress"
-    said = [f"{EXTRAPOLATED}\u00a0Outside what was tested."] * any(
-        table["extrapolated"].any() for table in answers
+    role = kind_of(request.model).load
+    said = (
+        [f"{EXTRAPOLATED}\u00a0Outside what was tested."]
+        if any(table["extrapolated"].any() for table in answers)
+        else []
     )
     if role in request.measured and not unit(request.frame, role):
         said.append(

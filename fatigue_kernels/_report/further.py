@@ -9,17 +9,26 @@ from typing import Any
 import pandas as pd
 
 from fatigue_kernels import plots
+from fatigue_kernels._document.blocks import (
+    Block,
+    Column,
+    Folded,
+    Picture,
+    Section,
+    Table,
+    Text,
+    numbers,
+)
+from fatigue_kernels._document.views.cells import columns_of, key_columns, series_in
+from fatigue_kernels._document.views.groups import HEADINGS
 from fatigue_kernels._inference.groups.lines import LINES
 from fatigue_kernels._inference.predicting import BoundOptions
 from fatigue_kernels._models.model import Model
-from fatigue_kernels._report.page import Block, Folded, Section, Table, Text, picture
-from fatigue_kernels._report.prose import sentence, without_options
 from fatigue_kernels._results import conditions
 from fatigue_kernels._results.comparison import compare
-from fatigue_kernels._results.display import label, rounded
+from fatigue_kernels._results.display import rounded
 from fatigue_kernels._results.fits import Fit
-from fatigue_kernels._results.groups import compares_groups
-from fatigue_kernels._results.verdict import verdict
+from fatigue_kernels._results.groups import compares_groups, verdict_on_groups
 
 _HEIGHT, _OPEN_ROWS = 3.9, 60
 _LINES = "One line for all", "Parallel lines", "A slope for each", "A slope and a scatter for each"
@@ -32,14 +41,14 @@ def of_conditions(used: Fit) -> list[Section]:
     if "ratio" in columns and used.plugin.stress_is:
         haigh = "The amplitude that half of the parts bear for each life, at each mean stress."
         pictures: list[Block] = [
-            picture(partial(plots.equivalent_stress, used), moved.format("at this ratio"), _HEIGHT),
-            picture(partial(plots.haigh, used), haigh, _HEIGHT),
+            Picture(partial(plots.equivalent_stress, used), moved.format("at this ratio"), _HEIGHT),
+            Picture(partial(plots.haigh, used), haigh, _HEIGHT),
         ]
         return [Section("conditions", "Stress ratios", pictures)]
     if not columns:
         return []
     draw = partial(plots.diagram, conditions.at(used, {}))
-    drawn = picture(draw, moved.format("in this condition"), _HEIGHT)
+    drawn = Picture(draw, moved.format("in this condition"), _HEIGHT)
     return [Section("conditions", "All conditions on one curve", [drawn])]
 
 
@@ -63,40 +72,40 @@ class Groups:
     @property
     def note(self) -> str:
         if not self.pooled:
-            where = " in some series" * bool(self._by)
+            where = " in some series" if self._by else ""
             return f"The groups by {self._group} differ{where}, so each has its own values"
-        doubt = ", though not all could be tested" * bool(self._table["poolable"].isna().any())
+        doubt = ", though not all could be tested" if self._table["poolable"].isna().any() else ""
         return f"The groups by {self._group} are pooled: no difference was found{doubt}"
 
     def section(self, frame: pd.DataFrame) -> Section:
-        findings = verdict(self._table).splitlines()
-        blocks: list[Block] = [Text(sentence(without_options(text))) for text in findings]
+        blocks: list[Block] = list(map(Text, _findings(self._table)))
         if self._by:
             caption = (
                 "Between the groups of each series; of several, the strongest and the weakest."
             )
-            blocks += [picture(partial(plots.ranking, self._table), caption, _HEIGHT), self._each()]
+            blocks += [Picture(partial(plots.ranking, self._table), caption, _HEIGHT), self._each()]
         else:
             draw = partial(plots.groups, frame, self._line, group=self._group, **self._settings)
             caption = "The simplest lines that allow for the differences found."
-            blocks += [picture(draw, caption, _HEIGHT), self._tests()]
+            blocks += [Picture(draw, caption, _HEIGHT), self._tests()]
         return Section("groups", "Do the groups differ?", blocks)
 
     def _tests(self) -> Table:
-        rows = [
-            (name, rounded(row["aic"], 5), rounded(row["lrt_p"], 2), row["lrt_reference"] or "")
-            for name, row in zip(_LINES, self._table.to_dict("records"), strict=True)
-        ]
+        tests = columns_of(self._table, ["aic", "lrt_p", "lrt_reference"], HEADINGS)
         caption = "Each is tested against the one above; a p under 0.05 speaks for it"
-        return Table(["Lines", "AIC", "p", "Reference"], rows, "tnnt", caption)
+        return Table([Column("Lines", _LINES)], tests, caption)
 
     def _each(self) -> Block:
-        rows = []
-        for first in range(0, len(self._table), len(LINES)):
-            series = self._table.iloc[first : first + len(LINES)]
-            said = " ".join(sentence(without_options(t)) for t in verdict(series).splitlines())
-            keys = map(label, series.iloc[0, : len(self._by)])
-            rows.append((*keys, *(rounded(p, 2) for p in series["lrt_p"][1:]), said))
-        headings = [*map(str, self._by), "p, strength", "p, slope", "p, scatter"]
-        table = Table(headings, rows, "t" * len(self._by) + "nnnr")
-        return table if len(rows) <= _OPEN_ROWS else Folded(f"All {len(rows):,} series", [table])
+        table, by = self._table.rename(columns=str), list(map(str, self._by))
+        lines = [table.iloc[place :: len(LINES)] for place in range(len(LINES))]
+        tests = {
+            f"p, {aspect}": [rounded(p, 2) for p in rows["lrt_p"]]
+            for aspect, rows in zip(("strength", "slope", "scatter"), lines[1:], strict=True)
+        }
+        said = [" ".join(_findings(series)) for _, series in series_in(table, by, len(LINES))]
+        each = Table(key_columns(lines[0], by), numbers(tests), remarks=said)
+        return each if len(each) <= _OPEN_ROWS else Folded(f"All {len(each):,} series", [each])
+
+
+def _findings(table: pd.DataFrame) -> list[str]:
+    return verdict_on_groups(table, advice=False).splitlines()

@@ -10,28 +10,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fatigue_kernels._core.covariates import terms_needed
-from fatigue_kernels._core.dataset import Dataset, holds_cracks, kind_of, make_dataset
+from fatigue_kernels._core.dataset import Dataset, holds_cracks, kind_in, make_dataset
 from fatigue_kernels._core.errors import InputError, log
+from fatigue_kernels._core.kinds import KINDS, S_N, kind_of
 from fatigue_kernels._core.query import Confidence
 from fatigue_kernels._design.measures import stated, units_differ
-from fatigue_kernels._design.options import usual_model, varying_terms
+from fatigue_kernels._design.options import varying_terms
 from fatigue_kernels._inference.conditions import Given
 from fatigue_kernels._inference.predicting import BoundOptions, _axis
 from fatigue_kernels._models.averaged import Averaged, can_be_weighed
 from fatigue_kernels._models.model import Model
-from fatigue_kernels._models.registry import default_models, get_model
+from fatigue_kernels._models.registry import default_model, default_models, get_model
 from fatigue_kernels.kernels.jit import Floats
 from fatigue_kernels.plots._style import heading, unit
 
 #: Each bound is a simulation, so a larger database gets them only on demand.
 BOUNDED_SERIES = 50
 _MOST_VALUES = 20
-_TAKES = {
-    "s-n": ("stress", "cycles"),
-    "one-level": (),
-    "pass-fail": (),
-    "cracks": ("crack", "cycles"),
-}
+
 _STRESSES = {"amplitude": "Stress amplitude", "range": "Stress range", "maximum": "Maximum stress"}
 
 
@@ -60,9 +56,9 @@ class Request:
     @property
     def simplest(self) -> Model:
         """In place of an average of S-N curves, which has no one slope: the first of them."""
-        if not isinstance(self.model, Averaged) or self.model.data != "s-n":
+        if not isinstance(self.model, Averaged) or not kind_of(self.model).has_curve:
             return self.model
-        return self.compared[0] if self.named else get_model("astm")
+        return self.compared[0] if self.named else default_model("s-n")
 
     @property
     def measured(self) -> list[str]:
@@ -97,7 +93,7 @@ def make_request(
     kinds = {model.data for model in named} - {"any"}
     if len(kinds) > 1:
         raise InputError(f"a report's models must take one kind of data, not {sorted(kinds)}")
-    cracks = kinds == {"cracks"} if kinds else holds_cracks(frame)
+    cracks = holds_cracks(frame, named)
     role = "crack" if cracks else "stress"
     frame = _labelled(frame, role, units)
     terms = varying_terms(frame, by)
@@ -105,11 +101,11 @@ def make_request(
     # A group travels as a further column, to be listed with the data.
     listed = [f"category({group})"] if group and not by else []
     dataset = make_dataset(frame, by, cracks, [*terms_needed([model], frame.attrs), *listed])
-    kind = kinds.pop() if kinds else "s-n" if terms else kind_of(dataset)
+    kind = KINDS[kinds.pop()] if kinds else S_N if terms else kind_in(dataset)
     for name in ("stress", "cycles", "crack"):
-        if len(values[name]) and name not in _TAKES[kind]:
+        if len(values[name]) and name not in kind.asked_at:
             asked = {"stress": "S", "cycles": "N", "crack": "A"}[name]
-            raise InputError(f"a report on {kind} data has no use for `{name}={asked}`")
+            raise InputError(f"a report on {kind.name} data has no use for `{name}={asked}`")
     singles = [model for model in named if not isinstance(model, Averaged)]
     bounded = confidence is not None or len(dataset.batch) <= BOUNDED_SERIES
     request = Request(
@@ -117,14 +113,14 @@ def make_request(
         dataset,
         by,
         model.for_data(dataset),
-        singles or default_models(kind, terms),
+        singles or default_models(kind.name, terms),
         bool(singles),
         values,
         wanted.confidence if bounded else None,
         options,
         given,
     )
-    if role in request.measured and kind != "one-level" and not unit(frame, role):
+    if role in request.measured and kind.fixed != role and not unit(frame, role):
         log.warning("the report states no unit of %s; `units=` gives one", role)
     if not bounded:
         log.warning("over %d series get design values only with `confidence=0.95`", BOUNDED_SERIES)
@@ -139,7 +135,7 @@ def _of_values(named: Sequence[Model], terms: Sequence[str]) -> Model:
     if taker := next((m for m in named if m.further_columns or m.takes_covariates), None):
         return taker
     if terms and not named:
-        return usual_model(terms)
+        return default_model("s-n", terms)
     if average := next((model for model in named if isinstance(model, Averaged)), None):
         return average
     if not named:
@@ -163,7 +159,7 @@ def _labelled(frame: pd.DataFrame, role: str, units: str | None) -> pd.DataFrame
     elif re.match("[a-z]{3}", name):
         name = name[0].upper() + name[1:]
     labels = dict(frame.attrs.get("labels", {}))
-    labels[role] = name + f" ({units or own})" * bool(units or own)
+    labels[role] = name + (f" ({units or own})" if units or own else "")
     if role == "stress":  # the reader has turned lives into cycles, whatever their heading
         labels.pop("cycles", None)
     frame = frame.copy(deep=False)

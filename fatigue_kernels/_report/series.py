@@ -10,35 +10,29 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fatigue_kernels import plots
+from fatigue_kernels._core.remarks import facts
+from fatigue_kernels._document.blocks import (
+    Block,
+    Document,
+    Picture,
+    Section,
+    Text,
+)
 from fatigue_kernels._report import appendix, basis, cautions, comparison, design_values, further
-from fatigue_kernels._report.page import Block, Contents, Section, Text, picture
-from fatigue_kernels._report.prose import counted, sentence, without_options
 from fatigue_kernels._report.request import Request
-from fatigue_kernels._results.display import readable, rounded
+from fatigue_kernels._results.display import counted, readable, rounded, sentence
 from fatigue_kernels._results.fits import Fit
 from fatigue_kernels._results.fitting import fit
 from fatigue_kernels.plots._fits import usable
+from fatigue_kernels.plots._kinds import pictures_of
 from fatigue_kernels.plots._legend import legend
 from fatigue_kernels.plots._staircase import nominal
 from fatigue_kernels.plots._style import unit
 
-_DIAGRAMS = {
-    "s-n": (
-        "S-N diagram",
-        "Arrows are runouts: specimens that had not failed when stopped. "
-        "Curves are dotted outside the tested stresses and past the longest test.",
-    ),
-    "one-level": (
-        "Life distribution",
-        "Each failure is drawn at the share that had failed by then.",
-    ),
-    "pass-fail": ("Test results", "A runout is a specimen that had not failed when stopped."),
-    "cracks": ("Crack growth", "The measured cracks, and the band that the model gives for them."),
-}
 _DIAGRAM_HEIGHT = 3.9
 
 
-def compose(request: Request, notes: Sequence[str]) -> Contents:
+def compose(request: Request, notes: Sequence[str]) -> Document:
     used = fit(request.frame, request.model)
     weighted = basis.weights(request, used)
     leader = fit(request.frame, next(iter(weighted))) if weighted else used
@@ -50,24 +44,25 @@ def compose(request: Request, notes: Sequence[str]) -> Contents:
     if usable(used) or any((table["design"] > 0).any() for table in answers):
         values = _values(request, used, asked, answers)
         for question, table in zip(asked, answers, strict=True):
-            warnings += cautions.in_messages(table, [used.message] * len(table))
+            remarks = cautions.in_messages(table, [used.estimates.message[0]] * len(table))
+            warnings += [sentence(remark.fact) for remark in remarks]
             warnings += cautions.about_values(question, table)
         warnings += cautions.about_fit(leader, alone=len(weighted) < 2)
         if request.dataset.has_cracks and not len(request.at["crack"]):
             warnings.append("No critical crack size was given, so this report states no life.")
     else:
-        said = f"There are none. {sentence(without_options(used.message))}"
+        said = f"There are none. {sentence(facts(used.estimates.message[0]))}"
         values = Section("design", "Design values", [Text(said, "alert")])
         warnings.append("No model could be fitted to these data.")
     if usable(used):
         body = [*further.of_conditions(used), basis.of_series(request, used, leader)]
         body += basis.checks(request, used, warnings)
     warned, more = cautions.sections(used.dataset.attrs, notes, warnings)
-    title, caption = _DIAGRAMS[used.plugin.data]
-    drawn = picture(partial(_draw, request, used, answers), caption, _DIAGRAM_HEIGHT)
+    title, caption = pictures_of(used).heading, pictures_of(used).caption
+    drawn = Picture(partial(_draw, request, used, answers), caption, _DIAGRAM_HEIGHT)
     first_page = [values, warned, Section("diagram", title, [drawn])]
     closing = [*more, *comparison.of_series(request, weighted)]
-    return Contents(_summary(request, used), [*first_page, *body, *appendix.data(request)], closing)
+    return Document(_summary(request, used), [*first_page, *body, *appendix.data(request)], closing)
 
 
 def _summary(request: Request, used: Fit) -> str:
@@ -78,7 +73,7 @@ def _summary(request: Request, used: Fit) -> str:
     runouts, levels = int(batch.runout.sum()), np.unique(nominal(used, batch.stress))
     span = " to ".join(dict.fromkeys(rounded(float(batch.stress[end]), 6) for end in (0, -1)))
     span = f"{span} {unit(request.frame, 'stress')}".strip()
-    where = f" on {counted(len(levels), 'level')} ({span})" * ("stress" in request.measured)
+    where = f" on {counted(len(levels), 'level')} ({span})" if "stress" in request.measured else ""
     return (
         f"{counted(len(batch.stress), 'specimen')}{where}: "
         f"{counted(len(batch.stress) - runouts, 'failure')} and {counted(runouts, 'runout')}."

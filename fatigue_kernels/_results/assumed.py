@@ -12,6 +12,7 @@ from fatigue_kernels._core.covariates import Covariate, choices, split_term, ter
 from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.references import declared_references
 from fatigue_kernels._inference.conditions import at_each
 from fatigue_kernels._inference.fitting import held_row
@@ -80,7 +81,7 @@ def _no_specimen(model: Model, attrs: dict[str, Any]) -> Dataset:
         if form == "category":
             raise InputError(f"{model.name} needs test data for the categories of {column!r}")
         covariates.append(Covariate(column, FURTHER + column, form == "ln"))
-    cracks = model.data == "cracks"
+    cracks = kind_of(model).has_paths
     unknown = "cycles", "crack" if cracks else "stress", *(c.key for c in covariates)
     columns: dict[str, Any] = {name: np.full(1, np.nan) for name in unknown}
     if cracks:

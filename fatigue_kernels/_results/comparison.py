@@ -11,12 +11,14 @@ import pandas as pd
 
 from fatigue_kernels._core.contract import defines
 from fatigue_kernels._core.covariates import named_terms
-from fatigue_kernels._core.dataset import By, Data, Dataset, holds_cracks, kind_of, make_dataset
+from fatigue_kernels._core.dataset import By, Data, Dataset, holds_cracks, kind_in, make_dataset
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates, Status
 from fatigue_kernels._core.hooks import Nonsense, check_array, hooks, isolate
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.parallel import Progress, for_chunks, for_models, using_threads
 from fatigue_kernels._core.query import DEFAULT_RESAMPLES, Confidence
+from fatigue_kernels._core.remarks import blank_texts, message
 from fatigue_kernels._inference.comparison_columns import LIMIT_CYCLES
 from fatigue_kernels._inference.fitting import fit_dataset
 from fatigue_kernels._io.reading import ReadOptions, intake
@@ -24,7 +26,7 @@ from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import ModelLike, default_models, get_model
 from fatigue_kernels._results.groups import compare_groups
 from fatigue_kernels._results.preparing import prepare, settle
-from fatigue_kernels._results.tables import count_columns, outcome_columns
+from fatigue_kernels._results.tables import count_columns, outcome_columns, result_table
 from fatigue_kernels.kernels.jit import Flags, Floats
 
 _MEASURES = ("msr", "fatigue_limit", "fatigue_limit_lower", "fatigue_limit_upper")
@@ -76,16 +78,15 @@ def compare(
         wanted = wanted or Confidence(0.95, "two-sided", interval, seed, resamples)
         with using_threads(threads):
             return compare_groups(frame, group, chosen, by, wanted, progress)
-    kinds = {model.data == "cracks" for model in chosen if model.data != "any"}
-    kinds = kinds or {holds_cracks(frame)}
+    cracks = holds_cracks(frame, chosen)
     with using_threads(threads):
         if not chosen and (terms := named_terms(frame.attrs)):
             chosen = default_models("s-n", terms)
         if chosen:
-            chosen, dataset = prepare(frame, chosen, by, kinds.pop())
+            chosen, dataset = prepare(frame, chosen, by, cracks)
         else:
-            dataset = make_dataset(frame, by, kinds.pop())
-            chosen = default_models(kind_of(dataset)) or default_models("s-n")
+            dataset = make_dataset(frame, by, cracks)
+            chosen = default_models(kind_in(dataset).name) or default_models("s-n")
             chosen = settle(chosen, dataset)
         known = dict.fromkeys(name for model in chosen for name in model.intervals)
         if interval not in (*known, "profile"):
@@ -132,7 +133,9 @@ def _measure(
             return found
 
         if len(usable):
-            parts.extend((usable[c], found) for c, found in isolate(model, len(usable), call, str))
+            parts.extend(
+                (usable[c], found) for c, found in isolate(model, len(usable), call, message)
+            )
 
     for_chunks(np.concatenate(([0], np.cumsum(batch.sizes * estimates.usable))), work, progress)
     columns = {name: np.full(len(batch), np.nan) for name in _MEASURES}
@@ -146,7 +149,7 @@ def _measure(
                 columns.setdefault(name, np.full(len(batch), np.nan))[series] = column
                 continue
             for remark in set(column) - {""}:
-                estimates.mark(series[column == remark], Status.OK, str(remark))
+                estimates.mark(series[column == remark], Status.OK, remark)
     free = np.where(estimates.usable, model.count_parameters(batch, estimates), np.nan)
     return _Entry(model, estimates, free, columns)
 
@@ -194,7 +197,7 @@ def _ratio_test(entry: _Entry, entries: Sequence[_Entry]) -> dict[str, Any]:
 
 
 def _limit_basis(model: Model, confidence: Confidence | None) -> dict[str, str | None]:
-    if model.data not in ("s-n", "pass-fail") or model.covariates:
+    if not kind_of(model).has_strength or model.covariates:
         return {"fatigue_limit_basis": None, "interval": None}
     interval = None
     if confidence:
@@ -202,7 +205,7 @@ def _limit_basis(model: Model, confidence: Confidence | None) -> dict[str, str |
         own = model.likelihood or defines(model, "predict")
         offered = own and confidence.interval in model.intervals
         interval = confidence.interval if offered else model.intervals[0]
-    strength = "median strength at 1e7 cycles" if model.data == "s-n" else "median strength"
+    strength = "median strength at 1e7 cycles" if kind_of(model).has_curve else "median strength"
     return {"fatigue_limit_basis": model.limit_parameter or strength, "interval": interval}
 
 
@@ -213,7 +216,7 @@ def _beyond(model: Model, dataset: Dataset, strength: Floats) -> Flags:
     batch = dataset.batch
     outside = strength < batch.stress[batch.offsets[:-1]] * (1 - 1e-9)
     outside |= strength > batch.stress[batch.offsets[1:] - 1] * (1 + 1e-9)
-    if model.data == "s-n" and not model.limit_parameter:
+    if kind_of(model).has_curve and not model.limit_parameter:
         outside |= np.maximum.reduceat(batch.cycles, batch.offsets[:-1]) < LIMIT_CYCLES
     return np.asarray(outside & (strength > 0))
 
@@ -226,12 +229,12 @@ def _table(
     observations = dataset.batch.sizes - (counts["n"] if dataset.has_cracks else 0)
     for entry, rank in zip(entries, _ranks(entries), strict=True):
         model, estimates, free = entry.model, entry.estimates, entry.free
-        spare = observations - free - 1
+        dof = observations - free - 1
         columns = {
-            **outcome_columns(model.spec, estimates.status, estimates.message),
+            **outcome_columns(model.spec, estimates.status, blank_texts(len(free))),
             "loglik": estimates.loglik,
             "aic": entry.aic,
-            "aicc": entry.aic + 2 * free * (free + 1) / np.where(spare > 0, spare, np.nan),
+            "aicc": entry.aic + 2 * free * (free + 1) / np.where(dof > 0, dof, np.nan),
             "rank": rank,
             **{name: entry.columns[name] for name in _MEASURES},
             "fatigue_limit_extrapolated": _beyond(model, dataset, entry.columns["fatigue_limit"]),
@@ -251,7 +254,9 @@ def _table(
     rank = table["rank"].to_numpy(np.float64, na_value=np.inf)
     family = pd.factorize(table["likelihood"], use_na_sentinel=False)[0]
     order = np.lexsort((table["aic"], family, table["aic"].isna(), unusable, rank, series))
-    return dataset.with_keys(table.take(order).reset_index(drop=True), series[order])
+    messages = np.concatenate([entry.estimates.message for entry in entries])[order]
+    table = result_table({**dict(table.take(order).reset_index(drop=True)), "message": messages})
+    return dataset.with_keys(table, series[order])
 
 
 def _object_columns(part: pd.DataFrame) -> dict[str, type]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,29 @@ from fatigue_kernels._models.registry import get_model
 _FIRST_ROWS = 10
 
 
+class _Figure(str):
+    """The text of a number, for a medium that would rather have the ``value``."""
+
+    value: float
+
+
+def _figure(text: str, value: float) -> str:
+    figure = _Figure(text)
+    figure.value = value
+    return figure
+
+
+def number(value: float, digits: int = 5) -> str:
+    """As ``rounded``, but with every digit before the point."""
+    if 10**digits - 0.5 <= abs(value) < 1e10 or (value.is_integer() and abs(value) < 1e10):
+        return _figure(f"{value:,.0f}", value)
+    return "" if math.isnan(value) else _figure(_short_exponent(f"{value:,.{digits}g}"), value)
+
+
+def _short_exponent(text: str) -> str:
+    return re.sub(r"e\+?(-?)0*", r"e\1", text)
+
+
 def rounded(value: Any, digits: int = 4) -> str:
     """A cell's text: empty for what is absent, and a float to ``digits`` significant figures."""
     if pd.isna(value):
@@ -25,8 +49,23 @@ def rounded(value: Any, digits: int = 4) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     if value == 0 or 1e-4 <= abs(value) < 1e10:
-        return f"{float(f'{value:.{digits}g}'):,.{max(digits, 10)}g}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
+        return _figure(f"{float(f'{value:.{digits}g}'):,.{max(digits, 10)}g}", value)
+    return _figure(_short_exponent(f"{value:.{digits}g}"), value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 or noun.endswith("s") else f"{count:,} {noun}s"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def sentence(text: str) -> str:
+    """A message as a sentence. Its first word is left as it is if that may be a name."""
+    first = text.partition(" ")[0].rstrip(",:")
+    start = text[:1].upper() if first.isalpha() else text[:1]
+    return start + text[1:].removesuffix(".") + "."
 
 
 def label(key: Any) -> str:
@@ -50,7 +89,7 @@ def readable(model: ModelContract) -> str:
             settings.append(f"{value.replace('weibull', 'Weibull')} {words}")
         else:
             settings.append(f"{words} = {value}")
-    return (model.title or model.name) + f" ({', '.join(settings)})" * bool(settings)
+    return (model.title or model.name) + (f" ({', '.join(settings)})" if settings else "")
 
 
 def title_of(spec: str) -> str:
@@ -62,7 +101,7 @@ def title_of(spec: str) -> str:
 
 
 def batch_html(title: str, table: pd.DataFrame) -> str:
-    more = f"The first {_FIRST_ROWS} series; table() gives all." * (len(table) > _FIRST_ROWS)
+    more = f"The first {_FIRST_ROWS} series; table() gives all." if len(table) > _FIRST_ROWS else ""
     return box(title, table.head(_FIRST_ROWS).drop(columns="model"), more)
 
 

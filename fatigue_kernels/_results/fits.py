@@ -16,6 +16,7 @@ from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import STATUS_NAMES, Estimates
 from fatigue_kernels._core.parallel import using_threads
+from fatigue_kernels._core.remarks import add_messages
 from fatigue_kernels._inference.conditions import Given, at_each
 from fatigue_kernels._inference.predicting import (
     BoundOptions,
@@ -59,7 +60,7 @@ class _Fitted:
     ) -> pd.DataFrame:
         """A row per series. A ``confidence`` adds two-sided bounds on each parameter."""
         model, batch = self.plugin, self.dataset.batch
-        table = tables.fit_table(model, self.dataset, self.estimates)
+        table = tables.fit_columns(model, self.dataset, self.estimates)
         if wanted := make_confidence(model, confidence, options, "two-sided"):
             query = parameter_query(model.names, wanted)
             with using_threads(options.get("threads")):
@@ -73,11 +74,10 @@ class _Fitted:
                 )
             table["confidence"] = wanted.confidence
             table["interval"] = [used or wanted.interval for used in answers.interval[:, 0]]
-            table["message"] = [
-                "; ".join(dict.fromkeys(filter(None, (own, *remarks))))
-                for own, remarks in zip(self.estimates.message, answers.message, strict=True)
-            ]
-        return self.dataset.with_keys(table)
+            table["message"] = self.estimates.message.copy()
+            for remarks in answers.message.T:
+                add_messages(table["message"], remarks)
+        return self.dataset.with_keys(tables.result_table(table))
 
     def predict(
         self,

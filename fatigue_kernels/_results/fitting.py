@@ -71,8 +71,7 @@ def _prepare(data: Data, model: ModelLike, by: By, options: ReadOptions) -> tupl
 
 
 def _settle(frame: pd.DataFrame, chosen: Model, by: By) -> tuple[Model, Dataset]:
-    cracks = holds_cracks(frame) if chosen.data == "any" else chosen.data == "cracks"
-    (chosen,), dataset = prepare(frame, [chosen], by, cracks)
+    (chosen,), dataset = prepare(frame, [chosen], by, holds_cracks(frame, [chosen]))
     return chosen, dataset
 
 

@@ -11,14 +11,16 @@ from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import defines
 from fatigue_kernels._core.dataset import Dataset, put_keys
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import Estimates, Status, append_text
+from fatigue_kernels._core.estimates import Estimates, Status
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.parallel import Progress
 from fatigue_kernels._core.query import Answers, Query
+from fatigue_kernels._core.remarks import EXTRAPOLATION, OTHER_LEVEL, Remark, add_messages
 from fatigue_kernels._inference import conditions
 from fatigue_kernels._inference.bounds.no_failure import bound_without_failures
 from fatigue_kernels._inference.predicting import answer_all
 from fatigue_kernels._models.model import Model
-from fatigue_kernels._results.tables import outcome_columns
+from fatigue_kernels._results.tables import joined, outcome_columns, result_table
 from fatigue_kernels.kernels.jit import Flags
 
 _LARGER_IS_WORSE = {
@@ -41,7 +43,7 @@ def prediction_table(
     if len(parts) == 1:
         return dataset.with_keys(parts[0], series)
     order = np.argsort(series, kind="stable")
-    return dataset.with_keys(pd.concat(parts).take(order).reset_index(drop=True), series[order])
+    return dataset.with_keys(joined(parts).take(order).reset_index(drop=True), series[order])
 
 
 def _answer(
@@ -55,13 +57,13 @@ def _answer(
         name: np.tile(getattr(query, name), len(batch))
         for name in ("stress", "cycles", "probability", *["crack"] * dataset.has_cracks)
     }
-    if model.data == "one-level":
+    if kind_of(model).fixed == "stress":
         own = batch.stress[batch.offsets[:-1]][series]
         elsewhere = ~np.isnan(at["stress"]) & ~np.isclose(at["stress"], own, rtol=1e-9, atol=0)
         elsewhere = (elsewhere & (estimates.usable | unbroken)[series]).reshape(
             answers.estimate.shape
         )
-        answers.refuse(elsewhere, "this model says nothing about another stress level")
+        answers.refuse(elsewhere, OTHER_LEVEL)
         at["stress"] = np.where(np.isnan(at["stress"]), own, at["stress"])
 
     conditions.refuse_untested(model, batch, estimates, answers)
@@ -70,22 +72,22 @@ def _answer(
         raise InputError(answers.message[refused][0])
     answers.estimate[refused] = answers.lower[refused] = answers.upper[refused] = np.nan
     outside = _extrapolated(model, batch, estimates, query, answers)
-    answers.remark(outside, "extrapolation beyond the tested range")
+    answers.remark(outside, EXTRAPOLATION)
     for column, beyond in conditions.outside_columns(model, batch).items():
         beyond = beyond[:, None] & ~np.isnan(answers.estimate)
-        answers.remark(beyond, f"extrapolation beyond the tested range of {column}")
+        answers.remark(
+            beyond, Remark("extrapolated", f"extrapolation beyond the tested range of {column}")
+        )
         outside |= beyond
     _remark_on_request(query, answers)
     message = np.where(unbroken, "", estimates.message)[series]
-    for remark, rows in pd.Series(series).groupby(answers.message.ravel()).indices.items():
-        if remark:
-            append_text(message, rows, str(remark))
+    add_messages(message, answers.message.ravel())
     status = np.where(broke, int(Status.FAILED), estimates.status)[series]
     status[unbroken[series]] = Status.BOUNDARY
     status[refused.ravel()] = Status.UNFIT
     interval = answers.interval.ravel()
     interval[interval == ""] = query.confidence.interval if query.confidence else None
-    table = pd.DataFrame(
+    table = result_table(
         {
             **outcome_columns(model.spec, status, message),
             "quantity": query.quantity,
@@ -122,8 +124,11 @@ def _bound_unbroken(
         if not model.held:
             answers.remark(
                 unbroken & ~bounded,
-                "a known scatter would give a bound, as in weibull:shape=2, astm:sigma=0.5 or "
-                "staircase:scatter=10",
+                Remark(
+                    "no-bound",
+                    "a known scatter would give a bound",
+                    "hold it, as in weibull:shape=2, astm:sigma=0.5 or staircase:scatter=10",
+                ),
             )
     return bounded
 
@@ -137,23 +142,33 @@ def _remark_on_request(query: Query, answers: Answers) -> None:
     if wanted.confidence < 0.5:
         answers.remark(
             given,
-            f"a confidence of {100 * wanted.confidence:.4g} % means that the bound is more often "
-            f"wrong than right; a design value needs one such as {1 - wanted.confidence:.4g}",
+            Remark(
+                "odd-request",
+                f"a confidence of {100 * wanted.confidence:.4g} % means that the bound is more "
+                "often wrong than right",
+                f"a design value needs one such as {1 - wanted.confidence:.4g}",
+            ),
         )
     if wanted.bound != "lower":
         return
     if query.quantity in _LARGER_IS_WORSE:
         answers.remark(
             given,
-            f"a lower bound on {_LARGER_IS_WORSE[query.quantity]} is its hopeful side; "
-            "the cautious one is the upper bound (--bound upper)",
+            Remark(
+                "odd-request",
+                f"a lower bound on {_LARGER_IS_WORSE[query.quantity]} is its hopeful side",
+                "the cautious one is the upper bound (--bound upper)",
+            ),
         )
         return
     for share in np.unique(query.probability[query.probability > 0.5]):
         answers.remark(
             given & (query.probability == share),
-            f"here {100 * share:.6g} % of parts have FAILED; if that share is to survive, "
-            f"give it as the survival (--survival {share:.10g})",
+            Remark(
+                "odd-request",
+                f"here {100 * share:.6g} % of parts have FAILED",
+                f"if that share is to survive, give it as the survival (--survival {share:.10g})",
+            ),
         )
 
 
@@ -163,7 +178,7 @@ def _extrapolated(
     """Whether each point lies outside the tested loads, or past the longest test."""
     if query.quantity == "parameter":
         return np.zeros(answers.estimate.shape, bool)
-    name = "crack" if model.data == "cracks" else "stress"
+    name = kind_of(model).load
     load = answers.estimate if query.quantity in ("strength", "crack") else getattr(query, name)
     cycles = answers.estimate if query.quantity == "life" else query.cycles
     starts = batch.offsets[:-1]

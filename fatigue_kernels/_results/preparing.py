@@ -10,6 +10,8 @@ import pandas as pd
 from fatigue_kernels._core.covariates import named_terms, split_term, terms_needed
 from fatigue_kernels._core.dataset import By, Dataset, by_columns, make_dataset
 from fatigue_kernels._core.errors import InputError, log
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import Remark, message
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import default_models
 
@@ -33,14 +35,14 @@ def prepare(
             "%s cannot use %s, and pools its values; split by it with `by=`%s",
             " or ".join(dict.fromkeys(model.name for model in models)),
             " or ".join(f"the column {column!r}" for column in pooled),
-            f", or use the model {' or '.join(takers)}" * bool(takers),
+            (f", or use the model {' or '.join(takers)}" if takers else ""),
         )
     return settle(models, dataset), dataset
 
 
 def settle(models: Sequence[Model], dataset: Dataset) -> list[Model]:
     settled = [model.for_data(dataset) for model in models]
-    if all(model.data == "s-n" for model in settled):
+    if all(kind_of(model).has_curve for model in settled):
         _note_staircase(dataset)
     return settled
 
@@ -54,12 +56,13 @@ def _note_staircase(dataset: Dataset) -> None:
         return
     by_rule = np.sign(np.diff(stress)) == np.where(runout[:-1], 1, -1)
     if by_rule.mean() > 0.9 or stress.min() < stress.max() < _NARROW * stress.min():
-        note = (
-            "this looks like a staircase test, which says little of an S-N curve; "
-            "for its fatigue strength use `model='staircase'`"
+        note = Remark(
+            "looks-like-staircase",
+            "this looks like a staircase test, which says little of an S-N curve",
+            "for its fatigue strength use `model='staircase'`",
         )
-        if note not in (known := dataset.attrs.get("notes", [])):
-            dataset.attrs["notes"] = [*known, note]
+        if message(note) not in (known := dataset.attrs.get("notes", [])):
+            dataset.attrs["notes"] = [*known, message(note)]
             log.warning("%s", note)
 
 

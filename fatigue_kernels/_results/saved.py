@@ -18,6 +18,8 @@ from fatigue_kernels._core.covariates import Covariate, bad_values
 from fatigue_kernels._core.dataset import SPECIMEN_COLUMNS, Dataset
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import STATUS_NAMES, Estimates
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import Remark, message, remarks_in
 from fatigue_kernels._io.files import atomic_path
 from fatigue_kernels._io.writing import plain
 from fatigue_kernels._models.model import Model
@@ -51,6 +53,7 @@ def save(
         "problems": dataset.problems,
         "status": [STATUS_NAMES[status] for status in estimates.status],
         "message": estimates.message.tolist(),
+        "remarks": [list(map(vars, remarks_in(said))) for said in estimates.message],
         "params": plain(estimates.params.tolist()),
         "covariance": plain(estimates.covariance.tolist()),
         "loglik": plain(estimates.loglik.tolist()),
@@ -106,7 +109,7 @@ def _array(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> NDAr
 
 def _dataset(document: Mapping[str, Any], model: Model) -> Dataset:
     sizes = _array(document["sizes"], (len(document["status"]),), np.int64)
-    cracks = "crack" in document["data"] if model.data == "any" else model.data == "cracks"
+    cracks = "crack" in document["data"] if model.data == "any" else kind_of(model).has_paths
     needed = ("specimen", "label", "cycles", "crack") if cracks else SPECIMEN_COLUMNS
     columns = {
         name: _array(document["data"][name], (int(sizes.sum()),), _COLUMN_TYPES.get(name, float))
@@ -139,12 +142,15 @@ def _estimates(document: Mapping[str, Any], batch: Batch, size: int) -> Estimate
     def columns(name: str, length: int) -> dict[str, Floats]:
         return {key: _array(values, (length,)) for key, values in document[name].items()}
 
+    messages = [str(said) for said in document["message"]]
+    if "remarks" in document:  # the first releases kept only the texts
+        messages = [message(*(Remark(**fields) for fields in own)) for own in document["remarks"]]
     return Estimates(
         _array(document["params"], (count, size)),
         _array(document["covariance"], (count, size, size)),
         _array(document["loglik"], (count,)),
         np.array([STATUS_NAMES.index(status) for status in document["status"]], np.int8),
-        _array([str(message) for message in document["message"]], (count,), object),
+        _array(messages, (count,), object),
         columns("extras", count),
         columns("by_level", int(batch.offsets[-1])),
     )

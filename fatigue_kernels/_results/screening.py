@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fatigue_kernels._core.estimates import Status, append_text, blank_texts
+from fatigue_kernels._core.estimates import Status
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import Remark, add_messages, add_remark, blank_texts
 from fatigue_kernels._inference.predicting import objections_to
 from fatigue_kernels._results.display import rounded
 from fatigue_kernels._results.fits import BatchFit
@@ -44,11 +46,11 @@ def reference_life(cycles: Floats) -> float:
 
 def measures(batch: BatchFit) -> list[Measure]:
     """For S-N data the slope, the strength and the scatter; otherwise the median alone."""
-    kind, life = batch.plugin.data, reference_life(batch.dataset.batch.cycles)
+    kind, life = kind_of(batch.plugin), reference_life(batch.dataset.batch.cycles)
     at = f"at {rounded(life)} cycles"
-    if kind != "s-n":
-        name = {"one-level": "life", "pass-fail": "strength", "cracks": f"crack size {at}"}[kind]
-        table = batch.predict(cycles=life if kind == "cracks" else None)
+    if not kind.has_curve:
+        name = kind.result if kind.fixed else f"{kind.result} size {at}"
+        table = batch.predict(cycles=None if kind.fixed else life)
         return [Measure(f"median {name}", table["estimate"].to_numpy(np.float64))]
     table = batch.predict(cycles=[life / 10, life], probability=[0.1, 0.5, 0.9])
     _, earlier, _, weak, strength, strong = table["estimate"].to_numpy(np.float64).reshape(-1, 6).T
@@ -77,7 +79,7 @@ def screen(batch: BatchFit, compared: list[Measure]) -> pd.DataFrame:
     def note(where: Flags, weight: int) -> None:
         grade[where] = np.maximum(grade[where], weight)
 
-    slope = compared[0].values if batch.plugin.data == "s-n" else np.full(count, np.nan)
+    slope = compared[0].values if kind_of(batch.plugin).has_curve else np.full(count, np.nan)
     rising = usable & (slope < 0)
     note(rising, _UNUSUAL)
     distance[rising] = _RISING
@@ -85,7 +87,7 @@ def screen(batch: BatchFit, compared: list[Measure]) -> pd.DataFrame:
         floor = _FLATTEST if measure.values is slope else 0.0
         for text, beyond in _beyond_fences(measure, floor).items():
             far = (beyond > 0) & ~rising
-            append_text(reason, far, text)
+            add_remark(reason, far, Remark("unusual", text))
             note(far, _UNUSUAL)
             distance[far] += beyond[far]
     objections, data = blank_texts(count), batch.dataset.batch
@@ -93,9 +95,7 @@ def screen(batch: BatchFit, compared: list[Measure]) -> pd.DataFrame:
         part = data.take(fitted), estimates.take(fitted, data)
         objections[fitted] = objections_to(batch.plugin, *part)
     for texts, weight in ((objections, _REJECTED), (estimates.message, _REMARK)):
-        for said, places in pd.Series(texts).groupby(texts).indices.items():
-            if said:
-                append_text(reason, np.asarray(places), str(said))
+        add_messages(reason, texts)
         note((texts != "") & usable, weight)
     note(~usable, _UNFIT)
     note(np.isin(np.arange(count), list(batch.dataset.problems)), _BAD_ROW)
@@ -103,7 +103,7 @@ def screen(batch: BatchFit, compared: list[Measure]) -> pd.DataFrame:
     # Among equals, the series with more specimens is the greater loss.
     order = np.lexsort((-batch.dataset.batch.sizes, -distance, -grade))[: np.count_nonzero(grade)]
     kinds = {"unusual": usable & (grade >= _UNUSUAL), "rejected": grade == _REJECTED}
-    return pd.DataFrame({"reason": reason, **kinds}).take(order)
+    return pd.DataFrame({"reason": pd.Series(reason, dtype=object), **kinds}).take(order)
 
 
 def _beyond_fences(measure: Measure, floor: float) -> dict[str, Floats]:

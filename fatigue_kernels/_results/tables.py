@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,25 +11,61 @@ from numpy.typing import NDArray
 
 from fatigue_kernels._core.dataset import Dataset, put_keys
 from fatigue_kernels._core.errors import InputError, log
-from fatigue_kernels._core.estimates import STATUS_NAMES, Estimates, Texts
+from fatigue_kernels._core.estimates import STATUS_NAMES, Estimates
 from fatigue_kernels._core.hooks import check_array
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import Remark, Texts, blank_texts, message, remarks_in
 from fatigue_kernels._inference.model_checks import name_outliers, residuals_and_outliers
 from fatigue_kernels._models.model import Model
 from fatigue_kernels.kernels.jit import Floats
 
 
 def outcome_columns(spec: str, status: NDArray[Any], message: Texts) -> dict[str, Any]:
-    """The columns model, status and message. Each distinct text is converted only once."""
-    code = np.zeros(len(message), np.intp)
-    silent = message.tolist().count("") == len(message)  # the quickest look at many objects
-    spoken = code[:0] if silent else np.flatnonzero(message.astype(bool))
-    found, texts = pd.factorize(message[spoken])
-    code[spoken] = found + 1
+    """The columns model, status and message, for ``result_table``."""
     return {
         "model": _text_column([spec], np.zeros(len(status), np.int8)),
         "status": _text_column(STATUS_NAMES, status),
-        "message": _text_column(["", *map(str, texts)], code),
+        "message": message,
     }
+
+
+class _Records(dict[str, list[tuple[str, ...]]]):
+    """The remarks of each message, in a table's ``attrs``, which pandas copies at every step."""
+
+    def __deepcopy__(self, _: Any) -> _Records:
+        return self
+
+
+def result_table(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """With the messages written out, and their codes in ``remarks``. Each is converted once."""
+    messages = columns["message"]
+    place = np.zeros(len(messages), np.intp)
+    silent = messages.tolist().count("") == len(messages)  # the quickest look at many objects
+    spoken = place[:0] if silent else np.flatnonzero(messages.astype(bool))
+    place[spoken] = pd.factorize(messages[spoken])[0] + 1
+    distinct = ["", *messages[spoken[np.unique(place[spoken], return_index=True)[1]]]]
+    remarks = list(map(remarks_in, distinct))
+    codes = [" ".join(dict.fromkeys(remark.code for remark in own)) for own in remarks]
+    texts = list(map(str, distinct))
+    written = {"message": _text_column(texts, place), "remarks": _text_column(codes, place)}
+    table = pd.DataFrame({**columns, **written}, copy=False)
+    table.attrs["remarks"] = _Records(
+        {
+            text: [tuple(vars(r).values()) for r in own]
+            for text, own in zip(texts, remarks, strict=True)
+        }
+    )
+    return table
+
+
+def messages_of(table: pd.DataFrame) -> Texts:
+    """The reverse: a table's messages, each with its remarks."""
+    place, texts = pd.factorize(table["message"].fillna(""))
+    records = table.attrs.get("remarks", {})
+    distinct = blank_texts(len(texts))
+    for i, text in enumerate(texts):
+        distinct[i] = message(*(Remark(*fields) for fields in records.get(text, ()))) or text
+    return distinct[place]
 
 
 def _text_column(texts: Sequence[str], code: NDArray[Any]) -> Any:
@@ -79,7 +115,7 @@ def derived_columns(model: Model, dataset: Dataset, estimates: Estimates) -> dic
     return {**derived, **columns}
 
 
-def fit_table(model: Model, dataset: Dataset, estimates: Estimates) -> pd.DataFrame:
+def fit_columns(model: Model, dataset: Dataset, estimates: Estimates) -> dict[str, Any]:
     params, errors = estimates.params.T.copy(), standard_errors(estimates).T
     columns = {
         **outcome_columns(model.spec, estimates.status, estimates.message),
@@ -91,11 +127,11 @@ def fit_table(model: Model, dataset: Dataset, estimates: Estimates) -> pd.DataFr
     }
     for name, column in derived_columns(model, dataset, estimates).items():
         columns.setdefault(name, column)
-    return pd.DataFrame(columns, copy=False)
+    return columns
 
 
 def residual_table(model: Model, dataset: Dataset, estimates: Estimates) -> pd.DataFrame:
-    if model.data not in ("s-n", "one-level"):
+    if not kind_of(model).has_lives:
         raise InputError(f"{model.name} does not describe lives, so it has no residuals")
     batch, series = dataset.batch, dataset.batch.series_of_row
     rows = np.flatnonzero(estimates.usable[series])
@@ -132,3 +168,11 @@ def level_table(model: Model, dataset: Dataset, estimates: Estimates) -> pd.Data
         **{name: column[starts] for name, column in estimates.by_level.items()},
     }
     return dataset.with_keys(pd.DataFrame(columns), batch.series_of_row[starts])
+
+
+def joined(tables: Sequence[pd.DataFrame], whole: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Result tables below one another, with all their remarks. ``whole`` may have the rows."""
+    whole = pd.concat(tables, ignore_index=True) if whole is None else whole
+    records = (table.attrs.get("remarks", {}) for table in tables)
+    whole.attrs["remarks"] = _Records(item for own in records for item in own.items())
+    return whole

@@ -75,5 +75,5 @@ def _strengths(ranked: pd.DataFrame) -> str:
 
 
 def _value(row: pd.Series) -> str:
-    beyond = ", extrapolated" * bool(row.get("fatigue_limit_extrapolated", False))
+    beyond = ", extrapolated" if row.get("fatigue_limit_extrapolated", False) else ""
     return f"{rounded(float(row['fatigue_limit']))} ({row['model']}{beyond})"

@@ -1,6 +1,5 @@
-"""Compiled kernels: arrays in, arrays out.
+"""The toolkit of compiled kernels: arrays in, arrays out.
 
-``jit``, ``newton``, ``scatter`` and ``codes`` are public, for plugins that bring a kernel.
-The other modules, with a folder per family of models, serve the built-in models
-and may change between releases.
+The names in each module's ``__all__``, and ``codes``, are public, for plugins that bring a kernel.
+All else serves the library, and may change between releases.
 """

@@ -48,8 +48,8 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 
 def is_own(function: Callable[..., Any]) -> bool:
-    """Whether it is one of the package's own kernels or helpers."""
-    return str(function.__module__).startswith(f"{__package__}.")
+    """Whether it is one of this distribution's kernels or helpers, which handle arrays only."""
+    return str(function.__module__).startswith((f"{__package__}.", "fatigue_plugins.kernels."))
 
 
 def is_cached(function: Callable[..., Any]) -> bool:
@@ -100,7 +100,7 @@ def fingerprint(function: Callable[..., Any]) -> str:
     """
     here, own = Path(__file__).parent, Path(inspect.getfile(function)).parent
     sources = {here / "jit.py", here / "compiling" / "internals.py"}
-    if not own.is_relative_to(here):  # a stranger may link callees in ways that no name shows
+    if not is_own(function):  # a stranger may link callees in ways that no name shows
         sources.update(own.glob("*.py"))
     constants = set()
     for value in _reachable(function):

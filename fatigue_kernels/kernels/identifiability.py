@@ -5,6 +5,8 @@ import math
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.jit import Flags, Floats, helper
 
+__all__ = ["NO_SCATTER", "SAME_LEVEL", "check_design"]
+
 #: Log stresses closer than this are one level: unit conversions leave such traces.
 SAME_LEVEL = 1e-9
 #: A scatter of log life below this is rounding, not scatter.

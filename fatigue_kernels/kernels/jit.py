@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fatigue_kernels.kernels.compiling.dispatcher import Dispatcher, helper_options
 
-__all__ = ["Flags", "Floats", "Ints", "helper", "inline", "kernel"]
+__all__ = ["Flags", "Floats", "Ints", "helper", "helper_with", "in_lane", "inline", "kernel"]
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

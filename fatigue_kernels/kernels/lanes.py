@@ -12,6 +12,8 @@ import numpy as np
 
 from fatigue_kernels.kernels.jit import helper, helper_with, in_lane
 
+__all__ = ["lane_exp", "summing", "whole_lanes"]
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WIDEST = 8
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10

@@ -100,7 +100,7 @@ def maximise(
     """
     pinned = not math.isnan(pin)
     target = probit(math.log1p(-pin))[0] if pinned else 0.0
-    stiffness, pull, miss, aims = 100.0, 0.0, 0.0, 0
+    stiffness, multiplier, violation, aims = 100.0, 0.0, 0.0, 0
     for _ in range(PIN_ROUNDS):
         begin(solver)
         climbing = True
@@ -113,22 +113,22 @@ def maximise(
                 chosen = rows[:1] if part else rows[1:]
                 share = objective(solver.trial, chosen, setup, gradient, hessian)
                 if part:
-                    share, miss = pin_penalty(solver, share, target, stiffness, pull)
+                    share, violation = pin_penalty(solver, share, target, stiffness, multiplier)
                 value += share
             climbing = advance(solver, value)
             if pinned and climbing and solver.value == value and aims < _MOST_AIMS:
-                more = _aim_at_pin(solver, miss)
-                pull, aims = pull + more, aims + (more != 0.0)
-        if not pinned or not math.isfinite(miss):
+                more = _aim_at_pin(solver, violation)
+                multiplier, aims = multiplier + more, aims + (more != 0.0)
+        if not pinned or not math.isfinite(violation):
             return
-        # Where the scatter at the pin is vast, the least miss stands for a long way.
-        give = _pull_once(solver) if solver.converged else 0.0
+        # Where the scatter at the pin is vast, the least violation stands for a long way.
+        give = _sensitivity(solver) if solver.converged else 0.0
         if give > 0.0:
             stiffness = max(stiffness, 1.0 / give)
-        # The augmented Lagrangian: its value errs only by the square of the miss.
-        if stiffness * miss * miss < PIN_TOLERANCE:
+        # The augmented Lagrangian: its value errs only by the square of the violation.
+        if stiffness * violation * violation < PIN_TOLERANCE:
             return
-        pull += stiffness * miss
+        multiplier += stiffness * violation
         stiffness *= 8.0
     solver.converged = False
 
@@ -157,15 +157,15 @@ def probit(log_survival: float) -> tuple[float, float, float]:
 
 @helper
 def pin_penalty(
-    solver: Solver, log_survival: float, target: float, stiffness: float, pull: float
+    solver: Solver, log_survival: float, target: float, stiffness: float, multiplier: float
 ) -> tuple[float, float]:
-    """Add the pin's terms to the derivatives; return its term in the value, and the miss.
+    """Add the pin's terms to the derivatives; return its term in the value, and the violation.
 
-    ``pin_gradient`` becomes the gradient of the miss.
+    ``pin_gradient`` becomes the gradient of the violation.
     """
     reached, first, second = probit(log_survival)
-    miss = reached - target
-    force = pull + stiffness * miss
+    violation = reached - target
+    force = multiplier + stiffness * violation
     outer, direct = stiffness * first * first + force * second, force * first / log_survival
     for i in range(solver.size):
         solver.pin_gradient[i] /= log_survival
@@ -175,12 +175,12 @@ def pin_penalty(
     for i in range(solver.size):
         solver.pin_gradient[i] *= first
         solver.gradient[i] -= force * solver.pin_gradient[i]
-    return -miss * (pull + 0.5 * stiffness * miss), miss
+    return -violation * (multiplier + 0.5 * stiffness * violation), violation
 
 
 @helper
-def _pull_once(solver: Solver) -> float:
-    """How far a unit of pull would lessen the miss. Leaves in ``step`` how the top would yield."""
+def _sensitivity(solver: Solver) -> float:
+    """The constraint's sensitivity to its multiplier. Leaves that of the maximum in ``step``."""
     for i in range(solver.size):
         solver.step[i] = solver.pin_gradient[i]
     _solve(solver)
@@ -191,30 +191,30 @@ def _pull_once(solver: Solver) -> float:
 
 
 @helper
-def _aim_at_pin(solver: Solver, miss: float) -> float:
-    """Near the top, bend the next step so that it ends on the pin. Returns the added pull.
+def _aim_at_pin(solver: Solver, violation: float) -> float:
+    """Near the top, bend the next step so that it ends on the pin. Returns the added multiplier.
 
     This is Newton's method on the point and the multiplier together, and spares further rounds.
     """
     if solver.promise > _NEAR_TOP or solver.length < 1.0 or not solver.concave:
         return 0.0
-    plain, left = solver.trial, miss
+    plain, left = solver.trial, violation
     for i in range(solver.size):
         plain[i] = solver.step[i]
         left += 0.0 if solver.frozen[i] else solver.pin_gradient[i] * plain[i]
-    pull = left / _pull_once(solver)
-    promise = solver.promise - pull * (2.0 * (left - miss) - left)
+    multiplier = left / _sensitivity(solver)
+    promise = solver.promise - multiplier * (2.0 * (left - violation) - left)
     free = promise < _NEAR_TOP
     for i in range(solver.size):
-        step = plain[i] - pull * solver.step[i]
+        step = plain[i] - multiplier * solver.step[i]
         free &= solver.lower[i] <= solver.theta[i] + step <= solver.upper[i]
         free &= abs(step) < solver.reach
     for i in range(solver.size):
-        solver.step[i] = plain[i] - pull * solver.step[i] if free else plain[i]
+        solver.step[i] = plain[i] - multiplier * solver.step[i] if free else plain[i]
     if free:
-        solver.value, solver.promise = solver.value - pull * miss, promise
+        solver.value, solver.promise = solver.value - multiplier * violation, promise
     place_trial(solver)
-    return pull if free else 0.0
+    return multiplier if free else 0.0
 
 
 @helper

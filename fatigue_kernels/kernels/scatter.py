@@ -7,6 +7,7 @@ import numpy as np
 from fatigue_kernels.kernels.jit import Floats, helper, kernel
 
 __all__ = [
+    "LOG_ROOT_TWO_PI",
     "NORMAL",
     "SEV",
     "expected_information",

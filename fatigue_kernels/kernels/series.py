@@ -6,6 +6,17 @@ from typing import Any
 
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, inline, kernel
 
+__all__ = [
+    "Estimate",
+    "Request",
+    "Results",
+    "Series",
+    "Specimens",
+    "count_free",
+    "fit_each",
+    "longest_series",
+]
+
 #: The offsets of the series, then ln stress, ln cycles and runout: ``Batch.logs``.
 Specimens = tuple[Ints, Floats, Floats, Flags]
 #: One series' ln stress, ln cycles and runout.

@@ -13,6 +13,7 @@ from numba.extending import intrinsic, overload
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.identifiability import NO_SCATTER, check_design
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
+from fatigue_kernels.kernels.line import least_squares, start_spread
 from fatigue_kernels.kernels.newton import (
     PIN_TOLERANCE,
     SOLVER,
@@ -28,7 +29,6 @@ from fatigue_kernels.kernels.newton import (
 )
 from fatigue_kernels.kernels.scatter import NORMAL
 from fatigue_kernels.kernels.series import Specimens
-from fatigue_kernels.kernels.sn.line import least_squares, start_spread
 
 #: How a climb ended. A ``STRIDING`` one met the test of convergence with a long step still to go,
 #: as on a plateau.
@@ -36,7 +36,7 @@ CONVERGED, STRIDING, STOPPED = range(3)
 #: A climb stops when an eighth of the evaluations that it may make gain less than this.
 STALLED = 1e-6
 _PIN_ROUNDS = 8
-# After this many trials without a likelihood, a climb is only scraping along a wall.
+# After this many trials without a likelihood, the step is blocked by a bound.
 _MOST_WALLS = 20
 
 #: The address of the code; the offsets of the series; their rows; a row for the pin of each; and
@@ -78,7 +78,7 @@ def evaluate(address: int, theta: Floats, rows: Floats, gradient: Floats, hessia
 
 
 @kernel
-def climb_traced(
+def maximise_traced(
     likelihood: Likelihood, limits: Limits, series: Ints, free: Flags, summits: Summits
 ) -> Any:
     """Climb once for each entry of ``series``, along the coordinates in its row of ``free``."""
@@ -125,7 +125,7 @@ def _climb(
     _, _, logs, most = limits
     pinned = not math.isnan(probability)
     target = probit(math.log1p(-probability))[0] if pinned else 0.0
-    stiffness, pull, miss, last_miss, walls = 100.0, 0.0, 0.0, math.inf, 0
+    stiffness, multiplier, violation, last_violation, walls = 100.0, 0.0, 0.0, math.inf, 0
     for _ in range(_PIN_ROUNDS):
         begin(solver)
         earlier, climbing, missed = -math.inf, True, 0.0
@@ -136,25 +136,25 @@ def _climb(
                 survival = evaluate(
                     address, solver.trial, pin, solver.pin_gradient, solver.pin_hessian
                 )
-                penalty, missed = pin_penalty(solver, survival, target, stiffness, pull)
+                penalty, missed = pin_penalty(solver, survival, target, stiffness, multiplier)
                 value += penalty
             climbing = advance(solver, value)
             if solver.value == value and climbing:
                 _shorten(solver, logs)
-                # While the pin is missed, the next round's pull matters more than this round's top.
+                # While the pin is violated, the next multiplier matters more than this maximum.
                 owed = stiffness * missed * missed
                 climbing = owed < PIN_TOLERANCE or solver.promise > 0.01 * owed
             if solver.value == value:
-                miss = missed
+                violation = missed
             if solver.evaluations % (most // 8) == 0:
                 climbing &= solver.value - earlier > STALLED
                 earlier = solver.value
             climbing &= solver.evaluations < most and walls < _MOST_WALLS
-        if stiffness * miss * miss < PIN_TOLERANCE or solver.value == -math.inf:
+        if stiffness * violation * violation < PIN_TOLERANCE or solver.value == -math.inf:
             return solver.value, _ending(solver)
-        if walls >= _MOST_WALLS or (abs(miss) > 0.8 * last_miss and stiffness > 1e3):
+        if walls >= _MOST_WALLS or (abs(violation) > 0.8 * last_violation and stiffness > 1e3):
             break
-        pull, last_miss = pull + stiffness * miss, abs(miss)
+        multiplier, last_violation = multiplier + stiffness * violation, abs(violation)
         stiffness *= 8.0
     return -math.inf, STOPPED
 

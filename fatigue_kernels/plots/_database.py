@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._results.display import label, title_of
 from fatigue_kernels._results.fits import BatchFit
 from fatigue_kernels._results.groups import is_of_groups
@@ -24,7 +25,7 @@ _MOST_NAMED = 15
 
 def draw(ax: Axes, batch: BatchFit) -> None:
     """Series whose numbers are suspect are marked; those off the scale stand at its edge."""
-    data, kind = batch.data, batch.plugin.data
+    data, kind = batch.data, kind_of(batch.plugin)
     compared = measures(batch)
     flagged = screen(batch, compared)
     unusual, rejected = (
@@ -34,7 +35,7 @@ def draw(ax: Axes, batch: BatchFit) -> None:
     suspect = unusual | rejected
     first = compared[0].values
     across = _bulk(first)
-    if kind == "s-n":
+    if kind.has_curve:
         strength, up = compared[1].values, _bulk(compared[1].values)
         # A rising line has no strength to draw, so its tested stresses stand in.
         stress = batch.dataset.batch
@@ -48,7 +49,7 @@ def draw(ax: Axes, batch: BatchFit) -> None:
             _name(ax, batch, places, np.flatnonzero(drawn & suspect))
         style.label(ax, "Slope k", style.with_unit(compared[1].name.capitalize(), data, "stress"))
     else:
-        role = {"one-level": "cycles", "pass-fail": "stress", "cracks": "crack"}[kind]
+        role = kind.result_column
         drawn, values = ~np.isnan(first), np.clip(first, *across)
         parts = [values[drawn & ~suspect], values[drawn & suspect]]
         look: dict[str, Any] = {"color": [style.BLUE, style.RED], "rwidth": 0.9, "stacked": True}
@@ -60,7 +61,7 @@ def draw(ax: Axes, batch: BatchFit) -> None:
         style.log_axis(ax.xaxis, across, lives=role == "cycles")
         ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         style.label(ax, style.with_unit(compared[0].name.capitalize(), data, role), "Series")
-    of_all = f"{drawn.sum():,} of " * (not drawn.all())
+    of_all = f"{drawn.sum():,} of " if not drawn.all() else ""
     entitle(ax, f"{of_all}{len(batch):,} series", batch)
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from scipy.special import chdtri, ndtri
 
 from fatigue_kernels._core.errors import InputError
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._inference.bounds.parameters import profile_loglik
 from fatigue_kernels._results.fits import Fit
 from fatigue_kernels.kernels.jit import Floats
@@ -52,7 +53,7 @@ def probability(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """
     require(fit, "a probability plot", "s-n", "one-level", "pass-fail")
     ax = style.axes(ax)
-    if fit.plugin.data == "pass-fail":
+    if kind_of(fit.plugin).fixed == "cycles":
         _probability_plot.draw_shares_failed(ax, fit)
         entitle(ax, "Share failed at each stress", fit)
         excuse(ax, fit)

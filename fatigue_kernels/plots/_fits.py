@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fatigue_kernels._core.errors import InputError
+from fatigue_kernels._core.remarks import facts
 from fatigue_kernels._results.comparison import compare
 from fatigue_kernels._results.display import label, readable, title_of
 from fatigue_kernels._results.fits import BatchFit, Fit
@@ -62,7 +63,7 @@ def require(fit: Fit, picture: str, *kinds: str) -> None:
 def excuse(ax: Axes, fit: Fit) -> bool:
     """True, with the reason written in the picture, if the fit has no curve."""
     if not usable(fit):
-        remark(ax, f"No curve: {fit.message}")
+        remark(ax, f"No curve: {facts(fit.estimates.message[0])}")
     return not usable(fit)
 
 

@@ -192,7 +192,7 @@ def _bounds(
         fresh: list[float] = []
         for place, value in enumerate(grid.tolist()):
             apart = np.abs(np.log(np.divide(value, [*taken, *fresh]))).min(initial=np.inf)
-            fresh += [value] * bool(apart > (1e-3 if place < 2 else gap))
+            fresh += [value] if apart > (1e-3 if place < 2 else gap) else []
         table = predict(fit, **{name: fresh}, probability=probability, **asked)
         return pd.concat([table, have]).sort_values(name)
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._results.fits import Fit
 from fatigue_kernels.kernels.jit import Flags, Floats
 from fatigue_kernels.plots import _style as style
@@ -33,7 +34,7 @@ def sequence(fit: Fit) -> tuple[Floats, Flags] | None:
 
 def nominal(fit: Fit, stress: Floats) -> Floats:
     """In an up-and-down test, each of the measured stresses as the mean of its level."""
-    if fit.plugin.data != "pass-fail" or (found := sequence(fit)) is None:
+    if kind_of(fit.plugin).fixed != "cycles" or (found := sequence(fit)) is None:
         return stress
     ordered, step = np.sort(stress), np.median(np.abs(np.diff(found[0])))
     level = np.searchsorted(ordered[:-1][np.diff(ordered) > step / 10], stress)
@@ -99,7 +100,7 @@ def _draw_strengths(
     for name, value, look in lines:
         if value > 0:
             near = stress[0] - reach < value < stress[-1] + reach
-            said = f"{name}: {style.number(value)}" + " (outside the picture)" * (not near)
+            said = f"{name}: {style.number(value)}" + (" (outside the picture)" if not near else "")
             ax.axhline(value, label=said, **look)
-            shown += [value] * bool(near)
+            shown += [value] if near else []
     return shown

@@ -25,7 +25,7 @@ COMMAND = """
 import fcntl, termios
 fcntl.ioctl(0, termios.TIOCSCTTY, 0)
 from fatigue_cli.main import main
-from fatigue_cli.rendering import progress
+from fatigue_cli import progress
 progress._QUIET_SECONDS = {quiet}
 main()
 """

@@ -7,9 +7,7 @@ from rich.cells import cell_len
 from support import ROOT, run, run_python, run_table, simulate_line
 
 import fatigue_kernels as fk
-from fatigue_cli.rendering.comparison import print_comparison
-from fatigue_cli.rendering.tables import print_table
-from fatigue_cli.rendering.terminal import number
+from fatigue_kernels._results.display import number
 from fatigue_kernels.plugin import get_model
 
 STEEL = ROOT / "examples/simulated_steel.csv"
@@ -54,7 +52,7 @@ def test_a_comparison_keeps_other_likelihoods_apart(capsys):
     table = fk.compare(pd.read_csv(STEEL), ["astm", "nelson", "astm:method=least-squares"])
     stranger = table.iloc[[0]].assign(model="stranger", likelihood="stress", rank=pd.NA, own=0.375)
     table = pd.concat([table.iloc[:2], stranger, table.iloc[2:]])
-    print_comparison(table, everything=True)
+    fk.show(table, "compare", everything=True)
     text = words(capsys.readouterr().out)
     order = (
         "Ranked by AIC",
@@ -105,7 +103,7 @@ def test_no_number_is_cut_however_wide_the_table(capsys, monkeypatch, width):
     values = np.random.default_rng(0).normal(size=(3, 14)) * 10.0 ** np.arange(-21, 21, 3)
     keys = pd.DataFrame({f"key{k}": ["鋼" * 40, "b", None] for k in range(4)} | {"model": "m"})
     table = keys.join(pd.DataFrame(values).add_prefix("a_rather_long_heading_number_"))
-    print_table(table, "predict")
+    fk.show(table)
     assert holds(words(capsys.readouterr().out, width), values.ravel(), 1e-4)
 
 
@@ -113,7 +111,7 @@ def test_thousands_of_rows_say_what_was_left_out(capsys):
     data = simulate_line(1, series=3000)
     data.loc[data.series == 2999, "runout"] = 1
     table = fk.fit_batch(data).table()
-    print_table(table, "fit")
+    fk.show(table, "fit")
     printed = capsys.readouterr().out
     text = words(printed)
     assert len(printed.splitlines()) < 45 and "2,980 more rows" in text and "sigma_se" in text
@@ -123,7 +121,7 @@ def test_thousands_of_rows_say_what_was_left_out(capsys):
 def test_users_text_stays_text(capsys):
     labels = ["[bold red]x[/]", "\x1b[2J\x07", ":smile:", "1e3"]
     data = simulate_line(1, series=4)
-    print_table(fk.fit_batch(data.assign(series=np.take(labels, data.series))).table(), "fit")
+    fk.show(fk.fit_batch(data.assign(series=np.take(labels, data.series))).table(), "fit")
     text = words(capsys.readouterr().out)
     assert all(label in text for label in ("[bold red]x[/]", r"\x1b[2J\x07", ":smile:", "1e3"))
 
@@ -134,7 +132,7 @@ def test_colour_only_where_it_is_wanted(capsys, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     for no_colour in ("", "1"):
         monkeypatch.setenv("NO_COLOR", no_colour)
-        print_table(table, "fit")
+        fk.show(table, "fit")
         assert ("\x1b[31m" in capsys.readouterr().out) == (not no_colour)
 
 

@@ -182,7 +182,7 @@ def test_a_knee_lies_on_the_bound():
 
 @pytest.mark.parametrize("slope", [None, 6])
 def test_a_straight_line_with_a_free_slope_says_where_its_confidence_holds(slope, caplog):
-    said, free = "confidence at 200,000 cycles only, so hold the slope", slope is None
+    said, free = "confidence at 200,000 cycles only; hold the slope", slope is None
     study = fk.Design(LINE, ["calibrated", "iiw"], slope, cycles=2e5)
     assert study.export().message.str.contains(said).tolist() == [free, free]
     for table in (study.table(LOADS), study.blocks(LOADS), study.points()):

@@ -269,8 +269,8 @@ def test_the_calibrated_rule_warns_of_a_small_test_and_has_no_factor_with_runout
 
 
 def test_a_rejection_is_said_once():
-    message = fk.design(dataset("laminate"), "calibrated", 3, resamples=50).message[0]
-    assert message.count("reject this model") == 1 and "another curve" in message
+    codes = fk.design(dataset("laminate"), "calibrated", 3, resamples=50).remarks[0].split()
+    assert {code for code in codes if "rejects" in code} == {"rejects-curve", "rejects-slope"}
 
 
 def test_a_heading_that_contradicts_the_stated_measure_is_remarked():

@@ -64,7 +64,7 @@ def test_a_change_to_a_callee_or_a_constant_in_any_folder_is_noticed(tmp_path, c
 
 def test_a_second_copy_compiles_nothing_until_a_callee_of_its_kernel_changes(tmp_path):
     code = (
-        "import numpy as np, fatigue_kernels.kernels.sn.psn.fit as psn;"
+        "import numpy as np, fatigue_plugins.kernels.sn.psn.fit as psn;"
         "from fatigue_kernels.kernels import cache, scatter;"
         "scatter.expected_information(0, np.zeros(1), np.zeros((1, 3)));"
         "print(cache.fingerprint(psn.fit_pooled.__wrapped__), cache.__file__)"
@@ -77,16 +77,17 @@ def test_a_second_copy_compiles_nothing_until_a_callee_of_its_kernel_changes(tmp
 
     copy = tmp_path / "copy"
     shutil.copytree(ROOT / "fatigue_kernels", copy / "fatigue_kernels")
+    shutil.copytree(ROOT / "plugins/fatigue_plugins", copy / "fatigue_plugins")
     key, compiled = call(ROOT)
     assert compiled and call(copy) == (key, False)
-    callee = copy / "fatigue_kernels/kernels/life/weibull.py"
+    callee = copy / "fatigue_plugins/kernels/life/weibull.py"
     callee.write_text(callee.read_text("utf-8").replace("0.6 * high", "0.5 * high"), "utf-8")
     changed, compiled = call(copy)
     assert changed != key and not compiled
 
 
 def test_what_other_versions_left_goes_once_it_has_long_been_unused(tmp_path):
-    root, ranks = tmp_path / "fatigue-kernels", "fatigue_kernels.kernels.life.ranks.median_ranks"
+    root, ranks = tmp_path / "fatigue-kernels", "fatigue_plugins.kernels.life.ranks.median_ranks"
     days_and_fate = {
         f"{ranks}/{'a' * 16}": (40, False),
         f"{ranks}/{'b' * 16}": (20, True),
@@ -100,7 +101,7 @@ def test_what_other_versions_left_goes_once_it_has_long_been_unused(tmp_path):
         for path in (root / name / "writable", root / name):
             os.utime(path, 2 * (time.time() - days * 86400,))
     code = (
-        "import numpy as np; from fatigue_kernels.kernels.life.ranks import median_ranks;"
+        "import numpy as np; from fatigue_plugins.kernels.life.ranks import median_ranks;"
         "median_ranks(np.array([0, 1]), np.zeros(1, bool), np.zeros(1))"
     )
     assert "compiling" in run_python("-c", code, NUMBA_CACHE_DIR=tmp_path).stderr

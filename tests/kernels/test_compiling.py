@@ -17,7 +17,7 @@ JOBS = """
 import os, sys, numpy as np, psutil
 from numba.core import event
 from fatigue_kernels.kernels.compiling.together import run_jobs
-from fatigue_kernels.kernels.life.ranks import anderson_darling, median_ranks
+from fatigue_plugins.kernels.life.ranks import anderson_darling, median_ranks
 
 started = []
 sys.addaudithook(
@@ -74,7 +74,7 @@ import numpy as np, numba.core.codegen, numba.core.caching
 {change}
 from fatigue_kernels.kernels.scatter import log_survival
 from fatigue_kernels.kernels.jit import kernel
-from fatigue_kernels.kernels.life.ranks import median_ranks
+from fatigue_plugins.kernels.life.ranks import median_ranks
 from callee import scaled
 
 @kernel
@@ -171,7 +171,7 @@ def test_ctrl_c_stops_a_kernel_that_another_thread_compiles(tmp_path):
 import signal, threading, time, numpy as np
 from fatigue_kernels._core.parallel import for_chunks, using_threads
 from fatigue_kernels.kernels.compiling.tally import tally
-from fatigue_kernels.kernels.life.ranks import median_ranks
+from fatigue_plugins.kernels.life.ranks import median_ranks
 def work(chunk):
     if threading.current_thread() is not threading.main_thread():
         median_ranks(np.array([0, 1]), np.zeros(1, bool), np.zeros(1))

@@ -7,7 +7,7 @@ from support import differences
 from fatigue_kernels.kernels import newton, scatter
 from fatigue_kernels.kernels.jit import helper, kernel
 from fatigue_kernels.kernels.scatter import NORMAL, SEV
-from fatigue_kernels.kernels.sn.curve_likelihood import curve_loglik
+from fatigue_plugins.kernels.sn.curve_likelihood import curve_loglik
 
 
 @kernel

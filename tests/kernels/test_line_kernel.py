@@ -6,8 +6,8 @@ from scipy import linalg, stats
 from support import differences
 
 from fatigue_kernels.kernels import codes
+from fatigue_kernels.kernels.line import fit_line
 from fatigue_kernels.kernels.scatter import NORMAL, SEV
-from fatigue_kernels.kernels.sn.line import fit_line
 
 LAWS = {NORMAL: stats.norm, SEV: stats.gumbel_l}
 TRUTH, NOTHING = np.array([12.0, -3.0, 0.4]), np.full(3, np.nan)

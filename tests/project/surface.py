@@ -20,7 +20,8 @@ from fatigue_kernels.plugin import get_model
 
 RECORD = Path(__file__).with_name("released") / "surface.txt"
 EXAMPLES = Path(__file__).parents[2] / "examples"
-MODULES = "", ".plugin", ".plots", ".testing", ".kernels.jit", ".kernels.newton", ".kernels.scatter"
+TOOLKIT = "jit newton scatter series identifiability lanes line regression stirling"
+MODULES = "", ".plugin", ".plots", ".testing", *(f".kernels.{name}" for name in TOOLKIT.split())
 FILES = {
     "s-n": "simulated_steel.csv",
     "any": "simulated_steel.csv",

@@ -33,10 +33,11 @@ def test_a_folder_that_cannot_be_made_is_named(tmp_path):
 
 def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
     source, litter = tmp_path / "source", shutil.ignore_patterns("__pycache__", "*.egg-info")
-    for folder in ("fatigue_kernels", "plugins", "cli"):
+    for folder in ("fatigue_kernels", "plugins", "cli", "examples"):
         shutil.copytree(ROOT / folder, source / folder, ignore=litter)
-    files = [path.relative_to(source).as_posix() for path in source.rglob("*.*")]
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    files = [path.relative_to(source).as_posix() for path in source.glob("[fpc]*/**/*.*")]
+    files += [f"fatigue_cli/examples/{path.name}" for path in source.glob("examples/*.csv")]
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     offline = "--no-deps", "--no-build-isolation", "--no-index"
     built = run_python("-m", "pip", "wheel", *offline, "-w", tmp_path, source)

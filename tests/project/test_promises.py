@@ -1,5 +1,7 @@
 """Programs keep working, and saved fits keep opening."""
 
+import ast
+import importlib
 import json
 
 import pandas as pd
@@ -11,7 +13,11 @@ import fatigue_kernels as fk
 
 RELEASED = ROOT / "tests/project/released"
 #: For each saved fit: the tables that the release which wrote it gave.
-SAVED = json.loads((RELEASED / "tables_1.json").read_text("utf-8"))
+SAVED = {
+    f"fits_{release}/{name}": tables
+    for release in (1, 2)
+    for name, tables in json.loads((RELEASED / f"tables_{release}.json").read_text("utf-8")).items()
+}
 
 
 def test_nothing_that_was_released_is_gone():
@@ -20,7 +26,7 @@ def test_nothing_that_was_released_is_gone():
 
 @pytest.mark.parametrize("name", SAVED)
 def test_a_fit_saved_by_a_release_opens_whole(name):
-    fit, then = fk.load(RELEASED / "fits_1" / f"{name}.json"), SAVED[name]
+    fit, then = fk.load(RELEASED / f"{name}.json"), SAVED[name]
     tables = {"table": fit.table(), "data": fit.data, "predict": fit.predict(**then["question"])}
     for view, table in tables.items():
         expected = pd.DataFrame(then[view])
@@ -33,3 +39,13 @@ def test_a_fit_saved_by_a_release_opens_whole(name):
             # A mode comes from differences of a density: the recorded one is 2e-8 from mpmath's.
             within = 5e-8 if column == "mode_life" else 1e-9
             assert found == (pytest.approx(wanted, rel=within, nan_ok=True) if numeric else wanted)
+
+
+def test_the_built_in_plugins_import_only_public_names():
+    private = []
+    for file in (ROOT / "plugins").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("fatigue_kernels"):
+                public = getattr(importlib.import_module(node.module), "__all__", ["codes"])
+                private += [(file.name, a.name) for a in node.names if a.name not in public]
+    assert private == []

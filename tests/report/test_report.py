@@ -138,7 +138,7 @@ def test_the_body_tells_what_is_wrong_and_never_what_to_type(report):
     noise = np.exp(0.1 * np.random.default_rng(0).normal(size=32))
     data = specimens(stress, 1e8 / (stress - 250) ** 1.5 * noise).assign(R=np.repeat([-1, 0.1], 16))
     warned = report(data, "-m", "astm", *QUICK)
-    assert "The data reject the model: the lives follow another curve." in warned.text["warnings"]
+    assert "The data reject this model: the lives follow another curve." in warned.text["warnings"]
     pooled = report(data.assign(cycles=data.cycles * np.where(data.R < 0, 30, 1)), "-m", "astm")
     assert "Unlike tests may be pooled, as column 'R'" in pooled.text["warnings"]
     for page in (warned, pooled):
@@ -267,11 +267,16 @@ def test_a_staircase_keeps_its_life_its_levels_and_its_order(report):
 
 
 def test_a_few_lost_resamples_are_no_warning():
+    from fatigue_kernels._inference.bounds.resampling import report_unfitted
     from fatigue_kernels._report.cautions import in_messages
+    from fatigue_kernels._results.tables import result_table
+    from fatigue_kernels.plugin import Answers
 
-    lost = "of 599 resamples could not be fitted"
-    answers = pd.DataFrame({"message": [f"2 {lost}", f"90 {lost}, so the bound is uncertain"]})
-    assert [text[:2] for text in in_messages(answers, ["", ""])] == ["90"]
+    answers = Answers.empty(2, 1)
+    for series, lost in enumerate((2, 190)):
+        report_unfitted(answers, series, 599, lost)
+    table = result_table({"message": answers.message[:, 0]})
+    assert [remark.fact[:3] for remark in in_messages(table, ["", ""])] == ["190"]
 
 
 def test_a_staircase_reported_as_an_s_n_test_says_so(tmp_path):

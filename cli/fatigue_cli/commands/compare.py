@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 from fatigue_cli.options.common import SHARE, models_option, resamples_option, seed_option
 from fatigue_cli.options.output import Output, finish, output_options, protect_input
@@ -51,8 +53,6 @@ def compare(
       fatigue compare tests.csv --group batch
     """
     import fatigue_kernels as fk
-    from fatigue_cli.rendering.comparison import print_comparison, supported
-    from fatigue_cli.rendering.groups import print_groups
 
     protect_input(source.data, output.path, plot)
     keywords: dict[str, Any] = {name: value for name, value in bounds.items() if value is not None}
@@ -75,9 +75,11 @@ def compare(
             plot_groups(frame, plot, models, group=group, **keywords)
         elif plot:
             whole = everything or models or source.by
-            plot_comparison(frame, table if whole else table[supported(table)], plot)
-    printer = partial(print_comparison, everything=everything, named=bool(models))
-    output.emit(table, print_groups if group else printer)
+            plot_comparison(frame, table if whole else _supported(table), plot)
+    if group:
+        output.emit(table, "groups")
+    else:
+        output.emit(table, "compare", everything=everything, named=bool(models))
     if source.by:
         finish(table, batch=True)
 
@@ -88,3 +90,10 @@ def _most_demanding(models: tuple[str, ...]) -> str | None:
 
     kinds = {get_model(model).data: model for model in models}
     return models[0] if len(kinds) == 1 else kinds.get("s-n")
+
+
+def _supported(table: pd.DataFrame) -> pd.DataFrame:
+    """The best two and those within 2 in AIC of the best, or all if none is ranked."""
+    ranked = table[table["rank"].notna()]
+    close = ranked[(ranked["rank"] <= 2) | (ranked["aic"] < ranked["aic"].min() + 2)]
+    return close if len(close) else table

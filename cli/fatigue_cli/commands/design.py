@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -135,7 +134,10 @@ def design(
         with figure(plot) as ax:
             plots.design(curves, ax=ax)
     assert shown is not None
-    output.emit(shown, partial(_print, show, blocks))
+    if show == "rules":
+        output.emit(shown, "design", blocks=blocks)
+    else:
+        output.emit(shown, "design details")
     if curves.dataset.keys is not None:
         finish(table, batch=True)
     elif table["strength"].isna().all():
@@ -159,9 +161,3 @@ def _read_spectrum(path: str, source: Source) -> pd.DataFrame:
 
 def _prints_blocks(output: Output, curves: Design) -> bool:
     return output.is_for_people and len(curves.dataset.batch) <= _FEW_SERIES
-
-
-def _print(show: str, blocks: pd.DataFrame | None, table: pd.DataFrame) -> None:
-    from fatigue_cli.rendering.design import print_design, print_details
-
-    print_design(table, blocks) if show == "rules" else print_details(table)

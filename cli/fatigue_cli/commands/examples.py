@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from importlib import resources
 from pathlib import Path
 
 import click
@@ -21,7 +20,11 @@ def examples(folder: Path) -> None:
       fatigue examples
       fatigue compare examples/simulated_steel.csv
     """
-    files = sorted(resources.files("fatigue_cli").joinpath("examples").iterdir(), key=str)
+    package = Path(__file__).parents[1]
+    # An editable install has them only at the top of its checkout.
+    files = sorted(package.glob("examples/*.csv")) or sorted(
+        package.parents[1].glob("examples/*.csv")
+    )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for file in files:

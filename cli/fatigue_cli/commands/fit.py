@@ -10,6 +10,7 @@ from fatigue_cli.options.common import Bounds, bound_options, model_option
 from fatigue_cli.options.output import Output, finish, output_options, protect_input
 from fatigue_cli.options.plot import plot_fit, plot_option
 from fatigue_cli.options.source import Source, source_options
+from fatigue_cli.progress import end_progress
 
 
 @click.command()
@@ -71,7 +72,7 @@ def fit(
             plot_fit(fitted, plot, show, diagram)
         if save:
             fitted.save(save)
-    output.emit(shown, "fit" if show == "parameters" else show)
+    output.emit(shown, "fit" if show == "parameters" else "rows")
     finish(table, table.columns[0] != "model")
 
 
@@ -86,16 +87,15 @@ def _show_prior(source: Source, output: Output) -> None:
     spec = fk.learn_prior(source.read(), source.by, threads=source.threads)
     prior = get_model(spec).option
 
-    def explain(_: pd.DataFrame) -> None:
-        from fatigue_cli.rendering.terminal import Page
-
-        page, spans = Page(), []
-        for name in ("k", "sigma"):
-            median, factor = prior[f"{name}_median"], math.exp(1.645 * prior[f"{name}_spread"])
-            spans.append(f"{name} from {median / factor:.2g} to {median * factor:.2g}")
-        page.say(f"Nine in ten series like these have {spans[0]}, and {spans[1]}.")
-        page.say("To bound a small test of the same kind with this prior, give:")
-        page.gap()
-        click.echo(f"  -m {spec}")  # on one line, to be copied
-
-    output.emit(pd.DataFrame([{"model": spec, **prior}]), explain)
+    if not output.is_for_people:
+        return output.emit(pd.DataFrame([{"model": spec, **prior}]))
+    spans = []
+    for name in ("k", "sigma"):
+        median, factor = prior[f"{name}_median"], math.exp(1.645 * prior[f"{name}_spread"])
+        spans.append(f"{name} from {median / factor:.2g} to {median * factor:.2g}")
+    end_progress()
+    fk.show(
+        f"Nine in ten series like these have {spans[0]}, and {spans[1]}.\n"
+        "To bound a small test of the same kind with this prior, give:"
+    )
+    click.echo(f"\n  -m {spec}")  # on one line, to be copied

@@ -98,7 +98,7 @@ def replacement(
         )
         for kind in {show, "curve" if plot else show}
     }
-    output.emit(tables[show], "plan replacement")
+    output.emit(tables[show])
     if plot:
         from fatigue_kernels import plots
 

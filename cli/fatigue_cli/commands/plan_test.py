@@ -82,13 +82,11 @@ def _within(share: float) -> str:
 
 
 def _sentences(table: pd.DataFrame, design_stress: float, optimal: bool) -> str:
-    from fatigue_cli.rendering.terminal import number
-
     plan = table.iloc[0]
     if not math.isfinite(plan["stderr"]):
         return ""
     lead = f"With {table['specimens'].sum():,} specimens, at stress {design_stress:g}"
-    cycles, failing = number(float(f"{plan['cycles']:.4g}")), plan["probability"]
+    cycles, failing = f"{float(format(plan['cycles'], '.4g')):,.10g}", plan["probability"]
     if plan["criterion"] == "reliability":
         reliability = f"1 − {failing:.3g}" if failing < 1e-3 else f"{1 - failing:.4g}"
         said = [
@@ -112,7 +110,7 @@ def _sentences(table: pd.DataFrame, design_stress: float, optimal: bool) -> str:
             else f"reach {plan['simulated_stderr']:.3g} with a bias of {plan['simulated_bias']:.2g}"
         )
         lost = plan["simulated_unfitted"]
-        unfitted = f"; {100 * lost:.2g} % of them could not be fitted" * bool(lost)
+        unfitted = f"; {100 * lost:.2g} % of them could not be fitted" if lost else ""
         said.append(f"Simulated tests {found}{unfitted}.")
     if not optimal and math.isfinite(plan["efficiency"]):
         said.append(f"This plan is {100 * plan['efficiency']:.0f} % as efficient as the optimum.")
@@ -235,4 +233,4 @@ def test(
         else:
             closing = _sentences(table, conditions["design_stress"], optimal)
             table = table.loc[:, ~table.columns.str.fullmatch(_TOLD)]
-    output.emit(table, "plan test", closing)
+    output.emit(table, "plan", closing=closing)

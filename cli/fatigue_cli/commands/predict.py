@@ -78,5 +78,5 @@ def predict(
         table = fitted.predict(**question, threads=source.threads)
         if plot:
             plot_prediction(fitted, table, plot, **keywords)
-    output.emit(table, "predict")
+    output.emit(table)
     finish(table, table.columns[0] != "model")

@@ -5,23 +5,18 @@ from __future__ import annotations
 import io
 import os
 import sys
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fatigue_cli.options.common import bundle
-from fatigue_cli.options.spelling import as_flags
-from fatigue_cli.rendering.progress import end_progress
+from fatigue_cli.progress import end_progress
 from fatigue_cli.streams import discard_stdout, is_closed_pipe
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_REMARKS = 8
 
 
 def protect_input(data: str | None, *targets: str | None) -> None:
@@ -82,28 +77,19 @@ class Output:
     def is_for_people(self) -> bool:
         return self.format == "table" and not self.path
 
-    def emit(
-        self, table: pd.DataFrame, verb: str | Callable[[pd.DataFrame], None], closing: str = ""
-    ) -> None:
-        """Write or print the table.
-
-        For people, ``closing`` ends it; a verb with a layout of its own gives that function.
-        """
+    def emit(self, table: pd.DataFrame, view: str = "rows", **settings: Any) -> None:
+        """Write or print the table. For people, it goes to ``fk.show`` with the other arguments."""
         import fatigue_kernels as fk
 
         if self.path:
             fk.write_table(table, self.path)
-            if verb not in ("fit", "compare"):  # whose remarks are on fits, not on design values
-                _echo_remarks(table)
+            if view != "fit" and len(table):  # whose remarks are on fits, not on design values
+                fk.show(table, "remarks")
             return
         end_progress()
         try:
-            if self.format == "table" and callable(verb):
-                verb(table)
-            elif self.format == "table":
-                from fatigue_cli.rendering.tables import print_table
-
-                print_table(table, str(verb), closing)
+            if self.format == "table":
+                fk.show(table, view, **settings)
             else:
                 if isinstance(sys.stdout, io.TextIOWrapper):  # data, whatever the locale
                     sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
@@ -113,20 +99,6 @@ class Output:
             discard_stdout()
             if not is_closed_pipe(error):
                 raise fk.InputError(f"cannot print the table: {error.strerror}") from None
-
-
-def _echo_remarks(table: pd.DataFrame) -> None:
-    """A warning that stands only in a cell of a file is not read."""
-    rows: Counter[str] = Counter()
-    for message, count in table["message"].value_counts().items() if "message" in table else ():
-        rows.update(dict.fromkeys(filter(None, str(message).split("; ")), count))
-    if len(rows) > _MOST_REMARKS:  # of a database: those on the request, and the rejections
-        rejected = table["message"].str.contains("data reject").sum()
-        rows = Counter({said: count for said, count in rows.items() if 2 * count > len(table)})
-        rows["the data reject the model or a held value: see the column message"] = rejected
-    for said, count in (+rows).items():
-        share = f" ({count:,} of {len(table):,} rows)" if count < len(table) else ""
-        click.echo(f"note: {as_flags(said)}{share}", err=True)
 
 
 def finish(table: pd.DataFrame, batch: bool) -> None:

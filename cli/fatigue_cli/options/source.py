@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fatigue_cli.options.common import bundle
-from fatigue_cli.options.spelling import as_flags
-from fatigue_cli.rendering.progress import end_progress
+from fatigue_cli.progress import end_progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +45,7 @@ class Source:
     covariates: tuple[str, ...]
     ratio: str | None
     stress_is: str | None
+    batch: str | None
 
     @property
     def is_saved_fit(self) -> bool:
@@ -72,7 +72,7 @@ class Source:
             end_progress()
             click.echo("note: reading the table from the keyboard; Ctrl-D ends it", err=True)
         self._say_if_local()
-        frame = fk.read_data(
+        return fk.read_data(
             self.data,
             model,
             by=self.by,
@@ -80,8 +80,6 @@ class Source:
             threads=self.threads,
             **self._reading,
         )
-        frame.attrs["notes"] = [as_flags(note) for note in frame.attrs["notes"]]
-        return frame
 
     def fit(self, model: str | None) -> Fit | BatchFit:
         """Fit the data, or open the saved fit that stands in their place."""
@@ -106,7 +104,7 @@ class Source:
 
     def default_model(self, cracks: bool) -> str:
         if cracks or not (self.covariates or (self.ratio and self.ratio not in self.by)):
-            return default_model(cracks)
+            return "gamma-process" if cracks else "astm"
         model, flag = ("regression", "--covariate") if self.covariates else ("walker", "--ratio")
         click.echo(f"note: with {flag} and no -m, the model is {model}", err=True)
         return model
@@ -146,7 +144,9 @@ class Source:
         saved = fk.load(self.data)
         extra = [f"--{name.replace('_', '-')}" for name in self._reading]
         extra = [flag.replace("--covariates", "--covariate") for flag in extra]
-        extra += ["--by"] * bool(self.by) + ["-m"] * (model not in (None, saved.model))
+        extra += (["--by"] if self.by else []) + (
+            ["-m"] if model not in (None, saved.model) else []
+        )
         if extra:
             raise click.UsageError(
                 f"{self.data} is a finished fit of {saved.model}; leave out {' and '.join(extra)}"
@@ -161,22 +161,6 @@ class Source:
                 "on test data with --by",
                 err=True,
             )
-
-
-def default_model(cracks: bool) -> str:
-    import fatigue_kernels as fk
-
-    if not cracks:
-        return "astm"
-    models = fk.models()
-    models = models[models["data"] == "cracks"]
-    # Installing a package must not change what a command means.
-    own = models[models["provider"] == "fatigue-kernels"]
-    names = (own if len(own) else models)["name"].tolist()
-    if len(names) != 1:
-        choice = ", ".join(names) or "none is installed"
-        raise click.UsageError(f"these are crack paths; name a model of them with -m ({choice})")
-    return str(names[0])
 
 
 def _column(name: str, about: str) -> Any:
@@ -215,6 +199,7 @@ _OPTIONS = (
         type=click.Choice(["maximum", "amplitude", "range"]),
         help="What the column of stress holds.",
     ),
+    _column("batch", "The column of heats, labs or builds; a bound is then for a future one."),
     _column("specimen", "The column of specimens' names."),
     _column("crack", "For crack paths: the column of crack sizes."),
     click.option("--decimal", metavar=".|,", help="The decimal mark, where it is in doubt."),

@@ -57,7 +57,7 @@ def _spelt(found: re.Match[str]) -> str:
             infinite = ast.unparse(keyword.value) == "math.inf"
             given = "inf" if infinite else ast.literal_eval(keyword.value)
             for value in given if isinstance(given, list) else [given]:
-                words += [_flag(keyword.arg or ""), *[str(value)] * (value is not True)]
+                words += [_flag(keyword.arg or ""), *([str(value)] if value is not True else [])]
     except (SyntaxError, ValueError):
         return found[0]
     return shell_line(words) or found[0]

@@ -14,19 +14,22 @@ from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates, Status
 from fatigue_kernels._core.hooks import fit_takes
 from fatigue_kernels._core.query import Answers, AtMost, Query
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._inference.bounds import (
     likelihood_ratio,
     parameters,
-    percentile,
     studentised,
 )
 from fatigue_kernels._inference.bounds.critical_values import CriticalValues
+from fatigue_kernels._inference.bounds.measures import Calibration
 from fatigue_kernels._inference.bounds.questions import Questions
-from fatigue_kernels._inference.bounds.resampling import Resamples, report_unfitted
+from fatigue_kernels._inference.bounds.resampling import report_unfitted
 from fatigue_kernels.kernels.jit import Floats, Ints
 
 _FEW_FAILURES, _MANY_FAILURES = 20, 1000
-_TOO_FEW = "with so few failures for this model, the bound may hold less often than stated"
+_TOO_FEW = Remark(
+    "few-failures", "with so few failures for this model, the bound may hold less often than stated"
+)
 
 
 def answer(model: ModelContract, batch: Batch, estimates: Estimates, query: Query) -> Answers:
@@ -67,10 +70,19 @@ def _asymptotic(questions: Questions, method: str) -> Answers:
     answers, batch = questions.finish(), questions.batch
     if "runout" in batch.columns:
         few = batch.total(~batch.runout) < _FEW_FAILURES
-        answers.remark(few, f"with so few failures a {method} bound holds less often than stated")
+        answers.remark(
+            few,
+            Remark(
+                "approximate-bound",
+                f"with so few failures a {method} bound holds less often than stated",
+            ),
+        )
     if method == "wald":
         on_edge = questions.estimates.status == int(Status.BOUNDARY)
-        answers.remark(on_edge, "a wald bound ignores the uncertainty of a fit on an edge")
+        answers.remark(
+            on_edge,
+            Remark("approximate-bound", "a wald bound ignores the uncertainty of a fit on an edge"),
+        )
     return answers
 
 
@@ -112,15 +124,15 @@ def _by_large_sample(questions: Questions) -> Answers:
 def _by_resampling_the_fit(questions: Questions, method: str) -> Answers:
     """For one series."""
     batch, answers = questions.batch, questions.answers
-    resamples = Resamples(questions.model, batch, questions.estimates, questions.confidence)
+    calibration = Calibration(questions.model, batch, questions.estimates, questions.confidence)
     if method == "bootstrap":
-        percentile.bootstrap(questions, resamples)
+        studentised.percentile(questions, calibration)
         answers.interval[:] = "bootstrap"
     else:
-        studentised.calibrated(questions, resamples)
+        studentised.calibrated(questions, calibration)
         if batch.runout.any() and np.sum(~batch.runout) < _FEW_FAILURES:
             answers.remark(0, _TOO_FEW)
-    resamples.report(answers)
+    calibration.report(answers)
     return questions.finish()
 
 

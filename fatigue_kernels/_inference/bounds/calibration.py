@@ -64,7 +64,7 @@ class Claims:
 
 
 @dataclass
-class Calibration:
+class CriticalRoots:
     """An entry per claim."""
 
     critical: Floats
@@ -78,7 +78,7 @@ class Tally:
     def __init__(self) -> None:
         self._worst: dict[int, tuple[float, int, int]] = {}
 
-    def add(self, series: Ints, found: Calibration) -> None:
+    def add(self, series: Ints, found: CriticalRoots) -> None:
         for one, total, lost in zip(
             series.tolist(), found.resamples.tolist(), found.unfitted.tolist(), strict=True
         ):
@@ -97,7 +97,7 @@ def first_resamples(confidence: Confidence) -> int:
     return _ENOUGH if enough else confidence.resamples
 
 
-def calibrate(claims: Claims, confidence: Confidence, level: float) -> Calibration:
+def calibrate(claims: Claims, confidence: Confidence, level: float) -> CriticalRoots:
     """The root that a true claim stays below with the chance ``level``."""
     first = replace(confidence, resamples=first_resamples(confidence))
     found = _calibrate(claims, first, level)
@@ -109,7 +109,7 @@ def calibrate(claims: Claims, confidence: Confidence, level: float) -> Calibrati
     return found
 
 
-def _calibrate(claims: Claims, confidence: Confidence, level: float) -> Calibration:
+def _calibrate(claims: Claims, confidence: Confidence, level: float) -> CriticalRoots:
     from scipy.special import ndtri
 
     model, everyone = claims.model, np.arange(len(claims.batch))
@@ -135,7 +135,7 @@ def _calibrate(claims: Claims, confidence: Confidence, level: float) -> Calibrat
     doubtful |= unfitted > (1 - certainty) * confidence.resamples
     doubtful |= side > 0 and claims.pin is not None
     critical = np.where(doubtful, np.maximum(critical, normal), critical)
-    return Calibration(side * critical, np.full(len(fitted), int(confidence.resamples)), unfitted)
+    return CriticalRoots(side * critical, np.full(len(fitted), int(confidence.resamples)), unfitted)
 
 
 def _simulate(claims: Claims, confidence: Confidence) -> tuple[Floats, Ints]:

@@ -11,6 +11,7 @@ import numpy as np
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract
 from fatigue_kernels._core.estimates import Estimates, Values
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.query import Confidence, Query
 from fatigue_kernels._inference.bounds import likelihood_ratio
 from fatigue_kernels._inference.bounds.calibration import (
@@ -124,7 +125,7 @@ class CriticalValues:
 
         life, stress = point("life", np.arange(len(batch))), stress.copy()
         flat = np.flatnonzero(life > (longest if self._model.limit_parameter else 1e300))
-        if len(flat) and self._model.data == "s-n":
+        if len(flat) and kind_of(self._model).has_curve:
             end = point("strength", flat)
             reached = (end > 0) & (end < np.inf)
             stress[flat[reached]], life[flat[reached]] = end[reached], longest[flat[reached]]

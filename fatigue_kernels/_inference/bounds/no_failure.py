@@ -11,6 +11,7 @@ import numpy as np
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract
 from fatigue_kernels._core.query import Answers, Query
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._inference.roots import find_roots
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 
@@ -59,8 +60,12 @@ def bound_without_failures(
         roots = find_roots(rising, start, 0.1, (start - 35, start + 35), 1e-9)
         getattr(answers, side)[able] = natural(roots).reshape(-1, len(query))
     answers.remark(
-        able, "no specimen failed, so there is no estimate; the bound rests on the held scatter"
+        able,
+        Remark(
+            "no-failures",
+            "no specimen failed, so there is no estimate; the bound rests on the held scatter",
+        ),
     )
     nothing = getattr(answers, cautious) == useless
-    answers.remark(nothing, "the test was too mild to set a limit here")
+    answers.remark(nothing, Remark("no-bound", "the test was too mild to set a limit here"))
     return answers, able

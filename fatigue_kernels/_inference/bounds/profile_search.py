@@ -14,6 +14,7 @@ from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract
 from fatigue_kernels._core.estimates import Estimates
 from fatigue_kernels._core.hooks import fit_takes
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._inference.bounds.calibration import signed_root
 from fatigue_kernels._inference.bounds.likelihood_ratio import OTHER_MAXIMUM, TOLERANCE
 from fatigue_kernels._inference.fitting import fit_series, held_row
@@ -92,7 +93,7 @@ class _Profile:
 
     def try_no_limit(self) -> None:
         """Most small tests allow a fatigue limit of nothing, which one cheap fit shows."""
-        if self._is_limit and self._model.data == "s-n":
+        if self._is_limit and kind_of(self._model).has_curve:
             down = np.flatnonzero((self._critical > 0) & (self._low < self._estimate))
             self._fit(self._low[down], down, self._best.params)
 
@@ -100,7 +101,7 @@ class _Profile:
         """Outwards from the last value inside."""
         bounds, widths = np.full(len(series), np.nan), resolution * self.step[series]
         onward = np.ones(len(series), bool)
-        if self._is_limit and self._model.data == "s-n":
+        if self._is_limit and kind_of(self._model).has_curve:
             up = np.flatnonzero(self._critical[series] < 0)
             if self.parameter.lower < 0:
                 widths[up] = np.minimum(widths[up], resolution * _LIMIT_STEP)

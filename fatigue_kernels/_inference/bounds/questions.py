@@ -9,7 +9,9 @@ import numpy as np
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract
 from fatigue_kernels._core.estimates import Estimates, Values
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.query import Answers, Confidence, Query
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._inference.roots import find_roots
 from fatigue_kernels.kernels.jit import Floats, Ints
 
@@ -59,13 +61,13 @@ class Questions:
         self.stress, self.cycles, self.probability = each or (
             np.tile(given, len(batch)) for given in (query.stress, query.cycles, query.probability)
         )
-        if model.data == "one-level":
+        if kind_of(model).fixed == "stress":
             self.stress = batch.stress[batch.offsets[:-1]][self.series]
         at = [
             given.reshape(len(batch), -1) for given in (self.stress, self.cycles, self.probability)
         ]
         self.answers.estimate[:] = point_estimates(model, self.values, query, at)
-        if query.quantity == "strength" and model.data == "s-n":
+        if query.quantity == "strength" and kind_of(model).has_curve:
             self._drop_senseless_strengths()
         self.estimate = self.answers.estimate.ravel()
 
@@ -79,10 +81,14 @@ class Questions:
         medians = self.model.median_curve(self.values[:, None], ends * [1, 1.001])
         rising = np.isfinite(medians[:, 0]) & (medians[:, 1] >= medians[:, 0])
         self.answers.estimate[rising] = np.nan
-        self.answers.remark(rising, "life does not fall with stress, so there is no strength")
+        self.answers.remark(
+            rising, Remark("rising", "life does not fall with stress, so there is no strength")
+        )
         missed = (self.answers.estimate == 0) | (self.answers.estimate == np.inf)
         self.answers.estimate[missed] = np.nan
-        self.answers.remark(missed, "the fitted curve does not reach this life at any stress")
+        self.answers.remark(
+            missed, Remark("no-answer", "the fitted curve does not reach this life at any stress")
+        )
 
     def store(self, side: str, bounds: Floats, chosen: Ints | slice = slice(None)) -> None:
         getattr(self.answers, side).reshape(-1)[chosen] = bounds
@@ -151,7 +157,11 @@ class Questions:
 
     def check_turning(self, margin: Margin, side: str) -> None:
         """Warn of a lower bound on strength beneath which the bound on life gets shorter again."""
-        if side != "lower" or self.query.quantity != "strength" or self.model.data != "s-n":
+        if (
+            side != "lower"
+            or self.query.quantity != "strength"
+            or not kind_of(self.model).has_curve
+        ):
             return
         lowest = self.batch.stress[self.batch.offsets[:-1]][self.series]
         above = np.flatnonzero(self.bounds(side) > 1.01 * lowest)
@@ -160,7 +170,11 @@ class Questions:
             turning[above] = margin(above, *self.point(above, lowest[above]), self.level(side)) < 0
             self.answers.remark(
                 turning.reshape(self.answers.estimate.shape),
-                "the bound on life turns back, so this life is not assured at all lower stresses",
+                Remark(
+                    "bound-turns-back",
+                    "the bound on life turns back, so this life is not assured at all lower "
+                    "stresses",
+                ),
             )
 
     def finish(self) -> Answers:
@@ -175,11 +189,11 @@ def explain_missing_bounds(answers: Answers, query: Query) -> None:
         bound = getattr(answers, side)
         bound[np.isnan(answers.estimate)] = np.nan
         missing = np.isnan(bound) & ~np.isnan(answers.estimate)
-        answers.remark(missing, f"no {side} bound could be computed")
+        answers.remark(missing, Remark("no-bound", f"no {side} bound could be computed"))
         if query.quantity in ("life", "strength"):
             empty = bound == 0 if side == "lower" else bound == np.inf
             reason = "the data are too weak for this confidence"
             if side == "lower" and query.quantity == "strength":
                 reason = "at this confidence no stress assures this life"
             empty &= np.isfinite(answers.estimate)
-            answers.remark(empty, f"no {side} limit was found: {reason}")
+            answers.remark(empty, Remark("no-bound", f"no {side} limit was found: {reason}"))

@@ -13,6 +13,7 @@ from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates, Status, Values
 from fatigue_kernels._core.progress import counted
 from fatigue_kernels._core.query import Answers, Confidence
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._inference.fitting import fit_series
 from fatigue_kernels.kernels.jit import Floats
 
@@ -61,9 +62,11 @@ def report_unfitted(answers: Answers, series: int, total: int, lost: int) -> Non
         if name not in answers.extras:
             answers.extras[name] = np.full(answers.estimate.shape, np.nan)
         answers.extras[name][series] = count
-    if lost:
-        doubt = ", so the bound is uncertain" if lost > _WORRYING_SHARE * total else ""
-        answers.remark(series, f"{lost} of {total} resamples could not be fitted{doubt}")
+    said = f"{lost} of {total} resamples could not be fitted"
+    if lost > _WORRYING_SHARE * total:
+        answers.remark(series, Remark("resamples-lost", f"{said}, so the bound is uncertain"))
+    elif lost:
+        answers.remark(series, Remark("resamples-lost", said, severity="note"))
 
 
 class Resamples:

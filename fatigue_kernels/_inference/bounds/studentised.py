@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract
-from fatigue_kernels._core.estimates import Estimates
+from fatigue_kernels._core.estimates import Estimates, Values
 from fatigue_kernels._core.query import Answers, Query
-from fatigue_kernels._inference.bounds.questions import Questions
-from fatigue_kernels._inference.bounds.resampling import Resamples
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._inference.bounds.measures import Calibration
+from fatigue_kernels._inference.bounds.questions import Questions, point_estimates
 from fatigue_kernels._inference.inversion import delta_error
 from fatigue_kernels.kernels.jit import Floats, Ints
 
 #: Given series, stress and probability for each question, and a level: the ln life that the
 #: true quantile exceeds with that chance.
 BoundCurve = Callable[[Ints, Floats, Floats, float], Floats]
-
-_STATISTICS_AT_ONCE = 1 << 20
 
 
 def answer_from_curve(
@@ -86,24 +86,38 @@ def _bound_strength_directly(questions: Questions) -> None:
         replaced |= lacking
     questions.answers.remark(
         replaced.reshape(questions.answers.estimate.shape),
-        "the wald bound on life does not reach this life, so ln strength was bounded instead",
+        Remark(
+            "other-method",
+            "the wald bound on life does not reach this life, so ln strength was bounded instead",
+            severity="note",
+        ),
     )
 
 
-def calibrated(questions: Questions, resamples: Resamples) -> None:
+def calibrated(questions: Questions, calibration: Calibration) -> None:
     model = questions.model
-    stride = max(1, _STATISTICS_AT_ONCE // questions.confidence.resamples)
+
+    def log_life(p: Values, covariance: Floats, *at: Floats) -> tuple[Floats, Floats]:
+        return np.log(model.quantile(p, *at)), model.log_life_error(p, covariance, *at)
 
     def curve(series: Ints, stress: Floats, probability: Floats, level: float) -> Floats:
-        estimate, error = _log_life(questions, series, stress, probability)
-        critical = np.empty(len(series))
-        for first in range(0, len(series), stride):
-            part = slice(first, first + stride)
-            at = stress[part, None], probability[part, None]
-            miss = np.log(model.quantile(resamples.values, *at)) - estimate[part, None]
-            pivots = miss / model.log_life_error(resamples.values, resamples.covariance, *at)
-            critical[part] = resamples.quantile(pivots, level)
-        return np.where(error == 0, estimate, estimate - critical * error)
+        return np.asarray(calibration.bounds(log_life, [level], stress, probability)[0])
 
-    if len(resamples.loglik):
-        _cut(questions, curve)
+    _cut(questions, curve)
+
+
+def percentile(questions: Questions, calibration: Calibration) -> None:
+    """For a model without a likelihood."""
+    query, levels = questions.query, questions.confidence.levels
+
+    def answers(p: Values, _: Floats, chosen: Ints) -> Floats:
+        at = [a[chosen[:, 0]] for a in (questions.stress, questions.cycles, questions.probability)]
+        names = tuple(np.array(query.parameters)[chosen[:, 0]]) if query.parameters else ()
+        some = replace(query, stress=at[0], parameters=names)
+        return point_estimates(questions.model, p, some, at).T
+
+    found = calibration.percentiles(answers, list(levels.values()), np.arange(len(query)))
+    for side, bounds in zip(levels, found, strict=True):
+        questions.store(side, bounds)
+    said = "a percentile bootstrap may hold less often than stated"
+    questions.answers.remark(0, Remark("approximate-bound", said))

@@ -80,17 +80,19 @@ def average_answers(
         estimates = np.nan_to_num(estimates, nan=0.0, posinf=np.inf)
     estimate = weighted_median(estimates, weight)
     middle = ((estimates == estimate) | np.isnan(estimates)) & (weight > 0)
-    speaker = middle.argmax(axis=0), np.arange(len(estimate))
+    median_member = middle.argmax(axis=0), np.arange(len(estimate))
 
-    def of_speaker(columns: Sequence[Any], absent: Any) -> NDArray[Any]:
-        return np.asarray(stacked(columns, absent)[speaker].reshape(count, -1))
+    def of_median_member(columns: Sequence[Any], absent: Any) -> NDArray[Any]:
+        return np.asarray(stacked(columns, absent)[median_member].reshape(count, -1))
 
     answers = Answers.empty(count, len(query))
-    answers.estimate = of_speaker([found.estimate for _, found in parts], np.nan)
-    answers.refused = of_speaker([found.refused for _, found in parts], False)
+    answers.estimate = of_median_member([found.estimate for _, found in parts], np.nan)
+    answers.refused = of_median_member([found.refused for _, found in parts], False)
     for name in parts[0][1].extras:
         if all(name in found.extras for _, found in parts) and "resamples" not in name:
-            answers.extras[name] = of_speaker([found.extras[name] for _, found in parts], np.nan)
+            answers.extras[name] = of_median_member(
+                [found.extras[name] for _, found in parts], np.nan
+            )
     # What a model says of its own bound does not hold for the average.
     said = parts
     if query.confidence:
@@ -98,7 +100,7 @@ def average_answers(
             (part, ask(part.model, part.batch, part.estimates, query.without_bounds()))
             for part, _ in parts
         ]
-    answers.message = of_speaker([found.message for _, found in said], "")
+    answers.message = of_median_member([found.message for _, found in said], "")
     if query.confidence is None:
         return answers
     exempt = np.array([part.model in in_full for part, _ in parts])[:, None]

@@ -59,8 +59,8 @@ class _Profile:
         )
         self.params, self.best = found.params[0], found.loglik[0]
         failures = groups.failures.sum()
-        spare = failures - groups.lines[kind].parameters + 1
-        share = stdtrit(spare, _tail(groups, confidence)) ** 2 / spare
+        dof = failures - groups.lines[kind].parameters + 1
+        share = stdtrit(dof, _tail(groups, confidence)) ** 2 / dof
         self.critical = math.sqrt(failures * math.log1p(share))
         #: The covariance times the square of Student's factor.
         self.reach = found.covariance[0] * failures * share
@@ -126,7 +126,7 @@ def slope(groups: Groups, confidence: float) -> Difference:
 def scatter(groups: Groups, confidence: float) -> Difference:
     from scipy.special import fdtri
 
-    sigma, spare = groups.scatters()
+    sigma, dof = groups.scatters()
     (of, over), tail = _pair(sigma), _tail(groups, confidence)
-    factors = [1.0, *fdtri(spare[over], spare[of], [tail, 1 - tail])]
+    factors = [1.0, *fdtri(dof[over], dof[of], [tail, 1 - tail])]
     return Difference(of, over, *(sigma[of] / sigma[over] * np.sqrt(factors)).tolist())

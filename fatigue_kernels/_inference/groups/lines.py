@@ -12,8 +12,8 @@ from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.estimates import Estimates
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
+from fatigue_kernels.kernels.regression import fit_regression
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.kernels.sn.regression import fit_regression
 
 LINES = ("common", "parallel", "own-slopes", "own-scatter")
 COMMON, PARALLEL, OWN_SLOPES, OWN_SCATTER = range(4)
@@ -125,9 +125,9 @@ class Groups:
             return None
         gain, size = max(2 * (larger.loglik - smaller.loglik), 0.0), int(self.batch.offsets[-1])
         if self.exact and kind != OWN_SCATTER:
-            spare = size - larger.parameters + 1
-            f = float(np.expm1(gain / size)) * spare / extra
-            return Test(gain, float(fdtrc(extra, spare, f)), f"F({extra}, {spare})", f)
+            dof = size - larger.parameters + 1
+            f = float(np.expm1(gain / size)) * dof / extra
+            return Test(gain, float(fdtrc(extra, dof, f)), f"F({extra}, {dof})", f)
         if self.exact and self.count == 2:
             sigma, (first, second) = self.scatters()
             f = float(sigma[1] / sigma[0]) ** 2
@@ -160,11 +160,11 @@ class Groups:
             return 2 * (found.loglik - self._fit(kind - 1, y, runout)[0].loglik)
         failed = ~runout.reshape(-1, self.batch.offsets[-1])
         failures = np.add.reduceat(failed, self.batch.offsets[:-1], axis=1, dtype=np.float64)
-        sigma, spare = (a.reshape(failures.shape) for a in self._scatters(found, failures.ravel()))
-        total = spare.sum(axis=1)
-        pooled = (spare * sigma**2).sum(axis=1) / total
-        excess = ((1 / spare).sum(axis=1) - 1 / total) / (3 * (self.count - 1))
-        return np.asarray((spare * np.log(pooled[:, None] / sigma**2)).sum(axis=1) / (1 + excess))
+        sigma, dof = (a.reshape(failures.shape) for a in self._scatters(found, failures.ravel()))
+        total = dof.sum(axis=1)
+        pooled = (dof * sigma**2).sum(axis=1) / total
+        excess = ((1 / dof).sum(axis=1) - 1 / total) / (3 * (self.count - 1))
+        return np.asarray((dof * np.log(pooled[:, None] / sigma**2)).sum(axis=1) / (1 + excess))
 
     def _repeat(self, kind: int, seed: int, count: int) -> Iterator[tuple[Floats, Flags]]:
         """Repeats of the test from this line, in blocks: their ln cycles and runouts."""

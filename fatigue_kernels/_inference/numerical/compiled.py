@@ -15,7 +15,7 @@ from fatigue_kernels._inference.tracing.graph import Untraceable, coordinate
 from fatigue_kernels._inference.tracing.program import Program, trace
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 from fatigue_kernels.kernels.newton import MAX_PARAMETERS
-from fatigue_kernels.kernels.traced import climb_traced, evaluate
+from fatigue_kernels.kernels.traced import evaluate, maximise_traced
 from fatigue_kernels.kernels.uncompiled import run
 
 # A root's slope is infinite at 0, so a closed limit is approached only this far.
@@ -63,7 +63,7 @@ class CompiledClimber:
             np.array(free, order="C"),
             tuple(summits),
         )
-        run(climb_traced, small, *arguments)
+        run(maximise_traced, small, *arguments)
         closed = self.coordinates.closed
         if closed.any():
             summits.theta[closed & (np.abs(summits.theta) == _HAIR)] = 0.0
@@ -81,9 +81,11 @@ class CompiledClimber:
             wanted = problem.totals(self.coordinates.params(theta)[None], specimens.take(series))[0]
             for one, point, value in zip(series, theta, wanted, strict=True):
                 data = rows[specimens.offsets[one] : specimens.offsets[one + 1]]
-                miss = abs(evaluate(self.program.address, point, data, space[0], space) - value)
-                if np.isfinite(value) and not miss <= 1e-7 * (len(data) + abs(value)):
-                    worst = max(worst, miss if miss == miss else np.inf)
+                violation = abs(
+                    evaluate(self.program.address, point, data, space[0], space) - value
+                )
+                if np.isfinite(value) and not violation <= 1e-7 * (len(data) + abs(value)):
+                    worst = max(worst, violation if violation == violation else np.inf)
         return worst
 
 
@@ -93,7 +95,7 @@ def program_of(model: ModelContract, coordinates: Coordinates) -> Program:
     return trace(model, parameters, inputs | dict.fromkeys(declared_references(model), True))
 
 
-def compiled_climber(
+def compiled_maximiser(
     problem: Problem, series: Ints, params: Floats, afresh: bool
 ) -> CompiledClimber | None:
     """None if the model cannot be traced, or if its code disagrees with NumPy near ``params``.
@@ -107,11 +109,11 @@ def compiled_climber(
     elif not afresh:
         return None if isinstance(known, str) else CompiledClimber(problem, coordinates, known)
     try:
-        climber = CompiledClimber(problem, coordinates, program_of(model, coordinates))
-        if miss := climber.disagreement(series, coordinates.of(params)):
-            raise Untraceable(f"its traced log-likelihood differs from NumPy's by {miss:.2g}")
+        maximiser = CompiledClimber(problem, coordinates, program_of(model, coordinates))
+        if violation := maximiser.disagreement(series, coordinates.of(params)):
+            raise Untraceable(f"its traced log-likelihood differs from NumPy's by {violation:.2g}")
     except (Untraceable, Exception) as reason:  # a fault of the model's own shows again in NumPy
         _last_traced[id(model)] = str(reason)
         return None
-    _last_traced[id(model)] = climber.program
-    return climber
+    _last_traced[id(model)] = maximiser.program
+    return maximiser

@@ -8,10 +8,12 @@ from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract, defines
 from fatigue_kernels._core.estimates import Estimates, Status
 from fatigue_kernels._core.hooks import Nonsense
-from fatigue_kernels._inference.numerical.compiled import compiled_climber
+from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._inference.numerical.compiled import compiled_maximiser
 from fatigue_kernels._inference.numerical.explain import Explainer
 from fatigue_kernels._inference.numerical.newton import NumPyClimber
-from fatigue_kernels._inference.numerical.problem import Climber, Problem, Summits
+from fatigue_kernels._inference.numerical.problem import Maximiser, Problem, Summits
 from fatigue_kernels._inference.numerical.starts import Starts
 from fatigue_kernels._inference.numerical.survey import CORNER, is_peak, is_spike, survey
 from fatigue_kernels.kernels import codes
@@ -24,11 +26,19 @@ _LESSER_PEAK = CORNER + 1
 _OUTCOMES = {
     CORNER: (
         Status.BOUNDARY,
-        "the maximum lies on a corner of the likelihood, where one parameter has no standard error",
+        Remark(
+            "corner",
+            "the maximum lies on a corner of the likelihood, where one parameter has no standard "
+            "error",
+        ),
     ),
     _LESSER_PEAK: (
         Status.BOUNDARY,
-        "this is the highest maximum that was found, but another start climbed higher without end",
+        Remark(
+            "local-maximum",
+            "this is the highest maximum that was found, but another start climbed higher "
+            "without end",
+        ),
     ),
 }
 # A pin that is out of reach is brought this far along its way from the data, step by step.
@@ -63,7 +73,7 @@ def fit_numerically(
         starts = Starts(problem, series, held)
         estimates.status[series], estimates.message[series] = Status.OK, ""
         for place, reason in starts.refused.items():
-            estimates.mark(int(series[place]), Status.UNFIT, reason)
+            estimates.mark(int(series[place]), Status.UNFIT, Remark("undetermined", reason))
         kept = estimates.usable[series]
         if kept.any():
             params = np.where(free, starts.params, held[series])[:, kept]
@@ -76,11 +86,11 @@ def _check_design(model: ModelContract, batch: Batch, free: Flags) -> Ints:
     failures = batch.total(~batch.runout)
     code = np.where(failures < free.sum(), codes.TOO_FEW_FAILURES, codes.OK)
     code[failures == 0] = codes.NO_FAILURES
-    if model.data == "one-level":
+    if kind_of(model).fixed == "stress":
         code[batch.stress[batch.offsets[:-1]] != batch.stress[batch.offsets[1:] - 1]] = (
             codes.SEVERAL_LEVELS
         )
-    elif model.data == "s-n" and free.all() and len(free) >= 3:
+    elif kind_of(model).has_curve and free.all() and len(free) >= 3:
         verdict = np.empty(len(batch), np.int64)
         run(check_lines, len(batch) == 1, batch.logs, np.full(3, np.nan), verdict)
         code = np.where(verdict != codes.OK, verdict, code)
@@ -91,27 +101,27 @@ def _fit(
     problem: Problem, estimates: Estimates, series: Ints, starts: Floats, free: Flags, afresh: bool
 ) -> None:
     """Fill in ``estimates`` for these series. ``starts`` has the axes of ``Starts.params``."""
-    climber = compiled_climber(problem, series, starts[0], afresh) or NumPyClimber(problem)
-    _solve(climber, estimates, series, starts, free)
+    maximiser = compiled_maximiser(problem, series, starts[0], afresh) or NumPyClimber(problem)
+    _solve(maximiser, estimates, series, starts, free)
     # Differences round off a corner, and can leave a start at which exact derivatives overflow.
     unstarted = (estimates.loglik[series] == -np.inf) & (problem.pins is None)
-    stuck = (estimates.status[series] == int(Status.FAILED)) & (unstarted | climber.has_corners)
-    if stuck.any() and not climber.is_slow:
+    stuck = (estimates.status[series] == int(Status.FAILED)) & (unstarted | maximiser.has_corners)
+    if stuck.any() and not maximiser.is_slow:
         estimates.status[series[stuck]], estimates.message[series[stuck]] = Status.OK, ""
         _solve(NumPyClimber(problem), estimates, series[stuck], starts[:, stuck], free)
 
 
 def _solve(
-    climber: Climber, estimates: Estimates, series: Ints, starts: Floats, free: Flags
+    maximiser: Maximiser, estimates: Estimates, series: Ints, starts: Floats, free: Flags
 ) -> None:
-    coordinates, count = climber.coordinates, len(series)
+    coordinates, count = maximiser.coordinates, len(series)
     start = coordinates.of(starts.reshape(-1, len(free)), free)
-    climbs = _climb(climber, series, start, free)
+    climbs = _climb(maximiser, series, start, free)
     summits, best = climbs, np.arange(count)
     if len(starts) > 1:
-        best, highest_peak = _choose(climber, series, climbs)
+        best, highest_peak = _choose(maximiser, series, climbs)
         summits = climbs.take(best)
-    code, flat = survey(climber, series, summits, free)
+    code, flat = survey(maximiser, series, summits, free)
     if len(starts) > 1:
         lost = (code == codes.SPIKE) | (code == codes.NOT_CONVERGED)
         lost = np.flatnonzero(lost & (highest_peak >= 0))
@@ -127,7 +137,7 @@ def _solve(
     undefined = summits.value == -np.inf
     began, ended = np.empty((2, *estimates.params.shape))
     began[series], ended[series] = start[best], summits.theta
-    explain = Explainer(climber, estimates, began, ended, free)
+    explain = Explainer(maximiser, estimates, began, ended, free)
     if not free.any():
         code[undefined] = codes.IMPOSSIBLE
     elif undefined.any():
@@ -143,11 +153,11 @@ def _solve(
     explain.edges(series[estimates.usable[series]])
 
 
-def _climb(climber: Climber, series: Ints, start: Floats, free: Flags) -> Summits:
+def _climb(maximiser: Maximiser, series: Ints, start: Floats, free: Flags) -> Summits:
     """``start`` has a row for each series, and again for each further start."""
-    problem, movable, count = climber.problem, np.broadcast_to(free, start.shape), len(series)
+    problem, movable, count = maximiser.problem, np.broadcast_to(free, start.shape), len(series)
     series = np.resize(series, len(start))
-    summits = climber.climb(series, start, movable)
+    summits = maximiser.climb(series, start, movable)
     if problem.pins is None or not free.any():
         return summits
     reached = np.resize((summits.value > -np.inf).reshape(-1, count).any(axis=0), len(start))
@@ -160,20 +170,20 @@ def _climb(climber: Climber, series: Ints, start: Floats, free: Flags) -> Summit
         middle = np.stack(sums, axis=1) / batch.total(failed)[:, None]
         for share in _STAGES:
             stage = Problem(problem.model, batch, middle + share * (pin - middle))
-            found = climber.for_problem(stage).climb(np.arange(len(lost)), theta, movable[lost])
+            found = maximiser.for_problem(stage).climb(np.arange(len(lost)), theta, movable[lost])
             theta = np.where((found.value > -np.inf)[:, None], found.theta, theta)
-        summits.put(lost, climber.climb(series[lost], theta, movable[lost]))
+        summits.put(lost, maximiser.climb(series[lost], theta, movable[lost]))
     return summits
 
 
-def _choose(climber: Climber, series: Ints, climbs: Summits) -> tuple[Ints, Ints]:
+def _choose(maximiser: Maximiser, series: Ints, climbs: Summits) -> tuple[Ints, Ints]:
     """Of each series' climbs: the highest that is no spike, and the highest peak or else −1."""
-    count, peak = len(series), is_peak(climber, climbs)
+    count, peak = len(series), is_peak(maximiser, climbs)
     # Of equal heights, take a peak, and then the earliest start.
     height = climbs.value + 1e-6 * peak - 1e-8 * (np.arange(len(peak)) // count)
     if len(doubtful := np.flatnonzero(~peak & (climbs.value > -np.inf))):
         height[
-            doubtful[is_spike(climber, series[doubtful % count], climbs.take(doubtful))]
+            doubtful[is_spike(maximiser, series[doubtful % count], climbs.take(doubtful))]
         ] = -1e300
     best, highest_peak = (
         heights.reshape(-1, count).argmax(axis=0) * count + np.arange(count)

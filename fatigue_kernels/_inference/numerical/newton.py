@@ -105,7 +105,7 @@ class NumPyClimber:
             if len(stalled := np.flatnonzero(~top.converged & np.isfinite(top.value))):
                 resumed = _only(loglik, stalled), top.theta[stalled]
                 again = climb(*resumed, logarithmic, _MOST_EVALUATIONS)
-                begun = again.value > -np.inf  # beside a wall, the differences may reach past it
+                begun = again.value > -np.inf  # beside a bound, the differences may reach past it
                 top.put(stalled[begun], Maximum._make(part[begun] for part in again))
         summits.theta[:, free], summits.value[:] = top.theta, top.value
         summits.covariance[np.ix_(everything, free, free)] = top.covariance
@@ -127,20 +127,22 @@ def _climb_pinned(
 ) -> Maximum:
     """The augmented Lagrangian of ``kernels.newton.maximise``."""
     target = np.log(-np.log1p(-probability))
-    pull, stiffness, live = np.zeros(len(start)), 100.0, np.arange(len(start))
+    multiplier, stiffness, live = np.zeros(len(start)), 100.0, np.arange(len(start))
 
     def misses(theta: Floats, problems: Ints) -> Floats:
         return np.log(-log_survival(theta, problems)) - target[problems]
 
     def objective(theta: Floats, problems: Ints) -> Floats:
-        miss = misses(theta, problems)
-        return loglik(theta, problems) - miss * (pull[problems] + 0.5 * stiffness * miss)
+        violation = misses(theta, problems)
+        return loglik(theta, problems) - violation * (
+            multiplier[problems] + 0.5 * stiffness * violation
+        )
 
     top = climb(objective, start, logarithmic, most)
     for _ in range(PIN_ROUNDS):
-        miss = misses(top.theta[None, live], live)[0]
-        pull[live] += stiffness * miss
-        live = live[(stiffness * miss**2 >= PIN_TOLERANCE) & (top.value[live] > -np.inf)]
+        violation = misses(top.theta[None, live], live)[0]
+        multiplier[live] += stiffness * violation
+        live = live[(stiffness * violation**2 >= PIN_TOLERANCE) & (top.value[live] > -np.inf)]
         if not len(live):
             break
         stiffness *= 16.0

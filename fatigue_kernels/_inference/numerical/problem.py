@@ -133,7 +133,7 @@ class Summits(NamedTuple):
             whole[climbs] = piece
 
 
-class Climber(Protocol):
+class Maximiser(Protocol):
     problem: Problem
     coordinates: Coordinates
     #: Whether the likelihood is known to have corners, at which derivatives show no maximum.
@@ -141,7 +141,7 @@ class Climber(Protocol):
     #: Whether evaluations are so dear that a doubtful climb is worth only a few more.
     is_slow: bool
 
-    def for_problem(self, problem: Problem) -> Climber:
+    def for_problem(self, problem: Problem) -> Maximiser:
         """The same way of climbing, for other series or pins."""
         ...
 

@@ -54,7 +54,7 @@ class Program:
 
 
 def _is_corner(node: Node) -> bool:
-    if node.operation is np.where:  # but a wall of minus infinity is none
+    if node.operation is np.where:  # but a drop to minus infinity is none
         wall = any(branch.equals(-np.inf) for branch in node.arguments[1:])
         return bool(node.arguments[0].depends & PARAMETERS) and not wall
     bends = node.operation in (np.maximum, np.minimum, np.absolute)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from fatigue_kernels._core.errors import InputError
+from fatigue_kernels._core.remarks import Remark, message
 
 _MOST_CHOICES = 8
 _REPEATABLE = ("by", "where", "runout", "failed")
@@ -75,3 +77,10 @@ def settled(attempt: Callable[[dict[str, Any]], _Result], name: str) -> _Result:
     texts = (str(doubt).removeprefix(name).lstrip(":, ") for doubt in doubts)
     listed = ". ".join(f"({place}) {text}" for place, text in enumerate(texts, 1))
     raise InputError(f"{name} leaves {len(doubts)} things to settle. {listed}{example}")
+
+
+def as_note(text: str) -> str:
+    """A note's fact ends at its first semicolon outside quotes."""
+    fact = re.match(r"(?:(?<!\w)'[^']*'(?!\w)|[^;]|;(?! ))*", text)
+    assert fact is not None
+    return message(Remark("reading", fact[0], text[fact.end() + 2 :]))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fatigue_kernels._core.covariates import name_columns, named_terms, numbers, split_term
 from fatigue_kernels._core.dataset import CRACK_COLUMNS, By, by_columns, holds_cracks
 from fatigue_kernels._core.errors import InputError, log
-from fatigue_kernels._io.reading.choices import Choice
+from fatigue_kernels._io.reading.choices import Choice, as_note
 from fatigue_kernels._io.reading.columns.headings import is_named
 from fatigue_kernels._io.reading.formats.frames import NAME, in_memory
 from fatigue_kernels._io.reading.readers import make_request, read
@@ -35,7 +35,7 @@ from fatigue_kernels._models.model import Model
 
 _OWN = frozenset(("stress", "cycles", "runout", "level"))
 # These only say which further columns a model is to use.
-_NAMING = frozenset(("covariates", "ratio", "stress_is", "group"))
+_NAMING = frozenset(("covariates", "ratio", "stress_is", "group", "batch"))
 # Beyond this many rows, an intake costs little beside the fit.
 _FEW_ROWS = 1000
 
@@ -53,7 +53,7 @@ def intake(data: Source, models: Sequence[Model], by: By, options: ReadOptions) 
     spare = None if reading else _spare_columns(frame, names, request)
     if spare is None:
         return read(frame, make_request(models, by, {**_remembered(frame), **options}))
-    frame = name_columns(frame, request.covariates, request.ratio, request.stress_is)
+    frame = name_columns(frame, request.covariates, request.ratio, request.stress_is, request.batch)
     named = (split_term(term)[0] for term in named_terms(frame.attrs))
     further = [*named, *(kept.name for kept in request.further)]
     try:
@@ -63,7 +63,7 @@ def intake(data: Source, models: Sequence[Model], by: By, options: ReadOptions) 
     known = frame.attrs.get("notes", [])
     if new := [note for note in notes if note not in known]:
         frame = frame.copy(deep=False)
-        frame.attrs["notes"] = [*known, *new]
+        frame.attrs["notes"] = [*known, *map(as_note, new)]
         for note in new:
             log.warning("%s", note)
     return frame
@@ -119,7 +119,9 @@ def _holds_plain_values(frame: pd.DataFrame) -> bool:
 
 def _remembered(frame: pd.DataFrame) -> Any:
     """The further columns that a reader was asked for."""
-    options = {key: frame.attrs[key] for key in ("covariates", "stress_is") if key in frame.attrs}
+    options = {
+        key: frame.attrs[key] for key in ("covariates", "stress_is", "batch") if key in frame.attrs
+    }
     return {**options, "ratio": "ratio"} if "ratio" in frame.attrs else options
 
 

@@ -15,6 +15,7 @@ from fatigue_kernels._core.dataset import SPECIMEN_COLUMNS, By, by_columns
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.parallel import Progress, using_threads
 from fatigue_kernels._io.reading.assembly import BadRows, join
+from fatigue_kernels._io.reading.choices import as_note
 from fatigue_kernels._io.reading.passes import Threads, read_through
 from fatigue_kernels._io.reading.request import (
     CrackOptions,
@@ -135,7 +136,9 @@ def read(source: Source, request: Request, progress: Progress | None = None) -> 
     review = read_through(listing, request, workers)
     layout, sheet = review.layouts[0], workers.tables[0].sheet
     frame = join(workers.pieces, review.label_types, request.by)
-    frame.attrs.update(request.choices, labels=layout.axes, notes=_kept_notes(review.notes))
+    frame.attrs.update(
+        request.choices, labels=layout.axes, notes=list(map(as_note, _kept_notes(review.notes)))
+    )
     frame.attrs["source"] = {
         **listing.about,
         "sheet": sheet,

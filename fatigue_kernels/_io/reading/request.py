@@ -42,6 +42,7 @@ class FileOptions(TableOptions, total=False):
     ratio: str | None
     stress_is: str | None
     group: str | None
+    batch: str | None
 
 
 class SpecimenOptions(FileOptions, total=False):
@@ -90,6 +91,7 @@ class Request:
     ratio: str | None = None
     stress_is: str | None = None
     group: str | None = None
+    batch: str | None = None
     #: The further columns that a model declares.
     declared: tuple[str, ...] = ()
 
@@ -137,7 +139,7 @@ class Request:
     @property
     def choices(self) -> dict[str, Any]:
         """What the table is to remember of further columns and of its stress."""
-        return choices(self.covariates or None, self.ratio, self.stress_is)
+        return choices(self.covariates or None, self.ratio, self.stress_is, self.batch)
 
     @property
     def columns(self) -> list[str]:
@@ -161,8 +163,8 @@ class Request:
             kept[name] = Further(name, name, "label" if form else "number")
         if self.ratio:
             kept["ratio"] = Further("ratio", str(self.ratio), "number")
-        if self.group:
-            kept.setdefault(self.group, Further(self.group, self.group, "label"))
+        for name in filter(None, (self.group, self.batch)):
+            kept.setdefault(name, Further(name, name, "label"))
         return list(kept.values())
 
 

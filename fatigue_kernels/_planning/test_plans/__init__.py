@@ -25,6 +25,7 @@ from fatigue_kernels._planning.test_plans.table import (
 )
 from fatigue_kernels._planning.test_plans.values import Grid, PlanningValues, planning_values
 from fatigue_kernels._results.fits import Fit
+from fatigue_kernels._results.tables import joined, result_table
 
 _PLANS_PER_PASS = 1024
 _SURFACE_STEPS = 100
@@ -88,7 +89,7 @@ def plan_test(
             # A parameter may share its name with a column of the plan.
             keys = {f"{name}_value" if name in columns else name: keys[name] for name in keys}
             parts.append(_frame({**keys, **columns}, columns["xi"].shape))
-    return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
+    return parts[0] if len(parts) == 1 else joined(parts)
 
 
 def _check_precision(precision: float, sized: bool, cycles: float | None) -> None:
@@ -134,7 +135,7 @@ def plan_surface(
 
 def _frame(columns: Mapping[str, NDArray[Any]], shape: tuple[int, ...]) -> pd.DataFrame:
     full = {name: np.full(shape, column).ravel() for name, column in columns.items()}
-    return pd.DataFrame(full, copy=False)
+    return result_table(full) if "message" in full else pd.DataFrame(full, copy=False)
 
 
 @contextlib.contextmanager

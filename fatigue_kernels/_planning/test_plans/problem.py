@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import Texts, Values, blank_texts
+from fatigue_kernels._core.estimates import Values
+from fatigue_kernels._core.remarks import Texts, blank_texts
 from fatigue_kernels._inference.information import STEP, scores
 from fatigue_kernels._models.model import Model
 from fatigue_kernels.kernels import allocation

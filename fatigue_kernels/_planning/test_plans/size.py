@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fatigue_kernels._core.estimates import Texts
+from fatigue_kernels._core.remarks import Texts
 from fatigue_kernels._planning.test_plans.problem import Problem
 from fatigue_kernels._planning.test_plans.table import MOST_SPECIMENS, Request, plan_columns
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.estimates import Texts, append_text, blank_texts
 from fatigue_kernels._core.query import MAX_RESAMPLES
+from fatigue_kernels._core.remarks import Remark, Texts, add_remark, as_error, blank_texts
 from fatigue_kernels._planning.test_plans import simulation
 from fatigue_kernels._planning.test_plans.problem import Problem, check_positive
 from fatigue_kernels._planning.test_plans.search import Plans, best_plans, whole_specimens
@@ -110,13 +110,14 @@ def plan_columns(problem: Problem, request: Request) -> tuple[dict[str, NDArray[
     lost = (obstacle != "")[:, None]
     if lost.any():
         numbers = {name: np.where(lost, np.nan, column) for name, column in numbers.items()}
+    reasons = np.array([why and as_error(Remark("undetermined", why)) for why in obstacle], object)
     criterion = "reliability" if conditions.probability is None else "ln life"
     return {
         **numbers,
         "criterion": np.array(criterion, object),
         "cycles": problem.cycles[:, None],
         "probability": np.asarray(conditions.probability or problem.probability[:, None]),
-        "message": np.where(lost, obstacle[:, None], _remarks(counts, failing, variance)),
+        "message": np.where(lost, reasons[:, None], _remarks(counts, failing, variance)),
     }, obstacle
 
 
@@ -166,13 +167,30 @@ def _simulate(problem: Problem, xi: Floats, counts: Ints, request: Request) -> d
 
 def _remarks(counts: Ints, failing: Floats, variance: Floats) -> Texts:
     remarks = blank_texts(counts.shape)
-    append_text(remarks, counts == 0, "no specimen is needed here; one level alone gives no slope")
+    add_remark(
+        remarks,
+        counts == 0,
+        Remark("empty-level", "no specimen is needed here; one level alone gives no slope"),
+    )
     barren = np.where(counts > 0, (1 - failing) ** counts, 0.0)
     for place in zip(*np.nonzero(barren > _WORRYING_CHANCE), strict=True):
-        remarks[place] = f"in {100 * barren[place]:.0f} % of tests no specimen fails at this level"
-    single = (
-        "a single specimen here: one odd result would tilt the whole curve, so test two or more"
+        add_remark(
+            remarks,
+            place,
+            Remark(
+                "barren-level",
+                f"in {100 * barren[place]:.0f} % of tests no specimen fails at this level",
+            ),
+        )
+    single = Remark(
+        "single-specimen",
+        "a single specimen here: one odd result would tilt the whole curve",
+        "test two or more",
     )
-    append_text(remarks, counts == 1, single)
-    append_text(remarks, np.isinf(variance), "this plan cannot estimate the criterion")
+    add_remark(remarks, counts == 1, single)
+    add_remark(
+        remarks,
+        np.isinf(variance),
+        Remark("undetermined", "this plan cannot estimate the criterion"),
+    )
     return remarks

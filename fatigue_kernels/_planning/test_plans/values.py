@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from fatigue_kernels._core.contract import defines, held_value
 from fatigue_kernels._core.errors import InputError, log
 from fatigue_kernels._core.estimates import Values
+from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.references import declared_references
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import ModelLike, get_model
@@ -77,7 +78,7 @@ def _check_model(model: Model) -> None:
             "pilot fit of one condition, chosen with `where=`"
         )
     of_life = model.likelihood == "life" or defines(model, "information")
-    if model.data != "s-n" or not of_life or not defines(model, "loglik"):
+    if not kind_of(model).has_curve or not of_life or not defines(model, "loglik"):
         raise InputError(
             f"cannot plan for {model.spec}: that takes an S-N model with a likelihood of life, "
             "such as astm or inverse-gaussian"

@@ -21,10 +21,13 @@ from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.grouping import group as group_rows
 from fatigue_kernels._core.parallel import Progress, for_chunks
 from fatigue_kernels._core.query import Confidence
+from fatigue_kernels._core.remarks import Remark, as_error, facts
 from fatigue_kernels._inference.groups.lines import LINES, Groups
 from fatigue_kernels._models.model import Model
+from fatigue_kernels._results.display import sentence
 from fatigue_kernels._results.groups.study import DIFFERENCES, Study
 from fatigue_kernels._results.preparing import varies
+from fatigue_kernels._results.tables import messages_of, result_table
 from fatigue_kernels.kernels.scatter import NORMAL, SEV
 
 MAX_GROUPS = 50
@@ -66,7 +69,8 @@ def compare_groups(
             if obstacle := _obstacle_to(dataset, own, group, labels[own]):
                 if series.keys is None:
                     raise InputError(obstacle)
-                found = [{"model": line, "status": "unfit", "message": obstacle} for line in LINES]
+                said = as_error(Remark("groups-unfit", obstacle))
+                found = [{"model": line, "status": "unfit", "message": said} for line in LINES]
             else:
                 groups = Groups(dataset.batch.take(own), law, slope)
                 found = Study(groups, group, labels[own], confidence).rows()
@@ -78,6 +82,8 @@ def compare_groups(
     table = table.astype({"differs": "boolean", "poolable": "boolean", "parameters": "Int64"})
     for name in _TEXTS:
         table[name] = table[name].astype(object).where(table[name].notna(), None)
+    messages = np.array([row["message"] for part in rows for row in part], object)
+    table = result_table({**dict(table), "message": messages})
     if series.keys is None:
         return table
     keys = series.keys.take(np.repeat(np.arange(len(rows)), len(LINES)))
@@ -153,12 +159,10 @@ def _obstacle_to(dataset: Dataset, own: slice, group: str, labels: Sequence[Any]
     return ""
 
 
-def verdict_on_groups(table: pd.DataFrame) -> str:
+def verdict_on_groups(table: pd.DataFrame, advice: bool = True) -> str:
     if len(table) == len(LINES):
-        messages = [*table["message"][1:], table["message"].iloc[0]]
-        return "\n".join(
-            f"{text[0].upper()}{text[1:]}." for text in dict.fromkeys(messages) if text
-        )
+        messages = dict.fromkeys(filter(None, np.roll(messages_of(table), -1)))
+        return "\n".join(sentence(said if advice else facts(said)) for said in messages)
     parts = []
     for line, aspect in zip(LINES[1:], ("strength", "slope", "scatter"), strict=True):
         differs = table.loc[table["model"] == line, "differs"].dropna()

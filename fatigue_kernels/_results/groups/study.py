@@ -10,6 +10,7 @@ import numpy as np
 
 from fatigue_kernels._core.covariates import label_text
 from fatigue_kernels._core.query import Confidence
+from fatigue_kernels._core.remarks import Remark, as_error, message
 from fatigue_kernels._inference.groups import differences
 from fatigue_kernels._inference.groups.differences import Difference
 from fatigue_kernels._inference.groups.lines import (
@@ -20,7 +21,7 @@ from fatigue_kernels._inference.groups.lines import (
     PARALLEL,
     Groups,
 )
-from fatigue_kernels._results.display import rounded
+from fatigue_kernels._results.display import listed, rounded
 from fatigue_kernels.kernels import codes
 
 DIFFERENCES = ("strength_ratio", "life_ratio", "slope_difference", "scatter_ratio")
@@ -32,7 +33,9 @@ class Study:
     ) -> None:
         self.groups, self._keys, self._confidence = groups, labels, confidence.confidence
         # A bare number would be lost among the figures of a sentence.
-        self.labels = [f"{column} " * (not t[:1].isalpha()) + t for t in map(label_text, labels)]
+        self.labels = [
+            (f"{column} " if not t[:1].isalpha() else "") + t for t in map(label_text, labels)
+        ]
         self._aspects = "", "life" if groups.one_level else "strength", "slope", "scatter"
         tests = (groups.test(kind, confidence.seed, confidence.resamples) for kind in (1, 2, 3))
         self._tests = [None, *tests]
@@ -57,7 +60,9 @@ class Study:
                 row.update(loglik=line.loglik, aic=aic, parameters=line.parameters, message="")
             else:
                 stopped = line.code == codes.NOT_CONVERGED
-                row.update(status="failed" if stopped else "unfit", message=self._obstacle(kind))
+                row.update(
+                    status="failed" if stopped else "unfit", message=as_error(self._obstacle(kind))
+                )
             if test:
                 row.update(lrt_against=LINES[kind - 1], lrt_statistic=test.statistic, lrt_p=test.p)
                 row.update(lrt_reference=test.reference, f_statistic=test.f)
@@ -68,24 +73,29 @@ class Study:
                 reason = (
                     "one level shows no slope" if self.groups.one_level else "the slope is held"
                 )
-                row["message"] = f"{reason}, so slopes were not compared"
+                row["message"] = message(
+                    Remark("groups-untested", f"{reason}, so slopes were not compared")
+                )
             rows.append(row)
         return rows
 
     def _pooling(self) -> tuple[bool | None, str]:
         found = [aspect for aspect, d in zip(self._aspects, self._differs, strict=True) if d]
         if found:
-            return False, f"the groups should not be pooled: they differ in {_listed(found)}"
+            return False, f"the groups should not be pooled: they differ in {listed(found)}"
         wanted = [PARALLEL, *[OWN_SLOPES] * self.groups.own_slopes, OWN_SCATTER]
         if untested := [self._aspects[kind] for kind in wanted if not self._tests[kind]]:
             return (
                 None,
-                f"to pool the groups is to assume that they are alike in {_listed(untested)}",
+                f"to pool the groups is to assume that they are alike in {listed(untested)}",
             )
         return True, "the groups may be pooled, if differences of that size would not matter"
 
     def _common(self) -> dict[str, Any]:
-        return {"message": self._pooling()[1]}
+        poolable, said = self._pooling()
+        if poolable is None:
+            return {"message": message(Remark("groups-untested", said))}
+        return {"message": _remark(not poolable, said)}
 
     def _finding(self, kind: int) -> str:
         test = self._tests[kind]
@@ -111,7 +121,7 @@ class Study:
         return f"({100 * self._confidence:.4g} % interval {ends})"
 
     def _each(self, values: Any) -> str:
-        return _listed(
+        return listed(
             [f"{_figure(v)} for {name}" for name, v in zip(self.labels, values, strict=True)]
         )
 
@@ -136,7 +146,10 @@ class Study:
             text += f"; the strengths relative to {over} are {self._each(each)}"
         if self._differs[OWN_SLOPES]:
             text += "; as the slopes differ, that is only an average over the tested range"
-        return {"message": text, **self._columns(strength_ratio=strength, life_ratio=life)}
+        return {
+            "message": _remark(self._differs[PARALLEL], text),
+            **self._columns(strength_ratio=strength, life_ratio=life),
+        }
 
     def _slope(self) -> dict[str, Any]:
         found = differences.slope(self.groups, self._confidence)
@@ -148,7 +161,10 @@ class Study:
         else:
             widest = _figure(max(-found.lower, found.upper))
             text += f", and a difference of up to {widest} could have been missed"
-        return {"message": text, **self._columns(slope_difference=found)}
+        return {
+            "message": _remark(self._differs[OWN_SLOPES], text),
+            **self._columns(slope_difference=found),
+        }
 
     def _scatter(self) -> dict[str, Any]:
         found = differences.scatter(self.groups, self._confidence)
@@ -159,45 +175,49 @@ class Study:
             text += "; the other tests assume equal scatter, so take them as approximate"
         else:
             text += f", and a difference of {_widest(found)} could have been missed"
-        return {"message": text, **self._columns(scatter_ratio=found)}
+        return {
+            "message": _remark(self._differs[OWN_SCATTER], text),
+            **self._columns(scatter_ratio=found),
+        }
 
-    def _obstacle(self, kind: int) -> str:
+    def _obstacle(self, kind: int) -> Remark:
         groups, line = self.groups, self.groups.lines[kind]
         if line.code == codes.NOT_CONVERGED:
-            return "the solver stopped short of a maximum"
+            return Remark("not-converged", "the solver stopped short of a maximum")
         unbroken = self._named(groups.failures == 0)
         if unbroken and (kind != COMMON or not groups.failures.any()):
-            return f"every specimen of {unbroken} is a runout, so its life has no upper limit"
+            return Remark(
+                "no-failures",
+                f"every specimen of {unbroken} is a runout, so its life has no upper limit",
+            )
         batch, starts = groups.batch, groups.batch.offsets[:-1]
         failed = np.where(batch.runout, np.nan, batch.log_stress)
         level = ~(np.fmax.reduceat(failed, starts) - np.fmin.reduceat(failed, starts) > 1e-9)
         if groups.own_slopes and level.all():
-            return (
-                "no group has failures on two stress levels, so the slope is unknown; "
-                "hold it, as in astm:beta1=-3"
+            return Remark(
+                "failures-on-one-level",
+                "no group has failures on two stress levels, so the slope is unknown",
+                "hold it, as in astm:beta1=-3",
             )
         if groups.own_slopes and level.any() and kind >= OWN_SLOPES:
-            return (
-                "slope and scatter could not be compared: "
-                f"the failures of {self._named(level)} lie on one stress level"
+            return Remark(
+                "failures-on-one-level",
+                f"slope and scatter could not be compared: the failures of {self._named(level)} "
+                "lie on one stress level",
             )
         whose = "" if line.culprit is None else f" of {self.labels[line.culprit]}"
         cause = "show no scatter" if line.code == codes.NO_SCATTER else "are too few"
         what = "the lines could not be fitted"
         if kind != COMMON:
             what = f"{self._aspects[kind]} could not be compared"
-        return f"{what}: the failures{whose} {cause}"
+        return Remark("groups-unfit", f"{what}: the failures{whose} {cause}")
 
     def _named(self, chosen: Any) -> str:
-        return _listed([label for label, named in zip(self.labels, chosen, strict=True) if named])
+        return listed([label for label, named in zip(self.labels, chosen, strict=True) if named])
 
 
 def _figure(value: float) -> str:
     return rounded(float(value), 3) or "unknown"
-
-
-def _listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def _widest(ratio: Difference) -> str:
@@ -210,3 +230,9 @@ def _widest(ratio: Difference) -> str:
         if factor < 1.995
         else f"up to a factor of {_figure(factor)}"
     )
+
+
+def _remark(differ: bool | None, finding: str) -> str:
+    if differ:
+        return message(Remark("groups-differ", finding))
+    return message(Remark("groups-alike", finding, severity="note"))

@@ -8,10 +8,10 @@ from fatigue_kernels.plugin import Answers, Batch, Confidence, Estimates, Floats
 
 
 class CompleteLines:
-    """Least-squares quantities of fitted lines. ``spare`` is each one's degrees of freedom."""
+    """Least-squares quantities of fitted lines. ``dof`` is each one's degrees of freedom."""
 
-    def __init__(self, estimates: Estimates, spare: Floats, unbias: Floats, known: bool) -> None:
-        self._params, self._spare, self._known = estimates.params, spare, known
+    def __init__(self, estimates: Estimates, dof: Floats, unbias: Floats, known: bool) -> None:
+        self._params, self._dof, self._known = estimates.params, dof, known
         self._s = estimates.params[:, 2] * unbias
         self._leverage = estimates.covariance[:, :2, :2] / estimates.params[:, 2, None, None] ** 2
 
@@ -29,7 +29,7 @@ class CompleteLines:
         if self._known:
             factor = shift + ndtri(level)
         else:
-            factor = noncentral_t(self._spare[series], shift, level)
+            factor = noncentral_t(self._dof[series], shift, level)
         return np.asarray(median - self._s[series] * root * factor)
 
     def band(self, confidence: Confidence, series: Ints, stress: Floats, level: float) -> Floats:
@@ -37,7 +37,7 @@ class CompleteLines:
         from scipy.special import fdtri
 
         median, root = self._line(series, stress)
-        factor = np.sqrt(2 * fdtri(2, self._spare[series], confidence.confidence))
+        factor = np.sqrt(2 * fdtri(2, self._dof[series], confidence.confidence))
         side = 1 if level == confidence.levels.get("lower") else -1
         return np.asarray(median - side * factor * self._s[series] * root)
 
@@ -50,22 +50,22 @@ class CompleteLines:
             answers.estimate[:, column] = estimate = self._params[:, place]
             for side, level in query.confidence.levels.items():
                 if place < 2:
-                    factor = ndtri(level) if self._known else stdtrit(self._spare, level)
+                    factor = ndtri(level) if self._known else stdtrit(self._dof, level)
                     bound = estimate - factor * self._s * np.sqrt(self._leverage[:, place, place])
                 elif self._known:
                     bound = estimate
                 else:
-                    bound = self._s * np.sqrt(self._spare / chdtri(self._spare, 1 - level))
+                    bound = self._s * np.sqrt(self._dof / chdtri(self._dof, 1 - level))
                 getattr(answers, side)[:, column] = bound
         return answers
 
 
-def noncentral_t(spare: Floats, shift: Floats, level: float) -> Floats:
+def noncentral_t(dof: Floats, shift: Floats, level: float) -> Floats:
     from scipy.special import chdtri, nctdtrit
 
-    quantile = nctdtrit(spare, shift, level)
+    quantile = nctdtrit(dof, shift, level)
     # Where SciPy gives up the shift is so large that only the error of s still counts.
-    limit = shift * np.sqrt(spare / chdtri(spare, np.where(shift > 0, level, 1 - level)))
+    limit = shift * np.sqrt(dof / chdtri(dof, np.where(shift > 0, level, 1 - level)))
     return np.asarray(np.where(np.isnan(quantile) & (np.abs(shift) > 30), limit, quantile))
 
 

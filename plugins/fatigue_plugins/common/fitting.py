@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fatigue_kernels.kernels.line import fit_line
 from fatigue_kernels.kernels.series import Request, Results, Specimens
-from fatigue_kernels.kernels.sn.line import fit_line
 from fatigue_kernels.plugin import Estimates, Floats, Ints
 
 

@@ -7,23 +7,26 @@ import math
 import numpy as np
 
 from fatigue_kernels.kernels.scatter import NORMAL, SEV
-from fatigue_kernels.plugin import Flags, Floats, HeldTerm, Model, Option
+from fatigue_kernels.plugin import Flags, Floats, HeldTerm, Model, Option, Remark
 
 LAWS = {"lognormal": NORMAL, "weibull": SEV}
 DISTRIBUTION = Option("distribution", "lognormal", tuple(LAWS), "the scatter of life")
-RISING = "life rises with stress, which is not fatigue behaviour; check the data"
+RISING = Remark(
+    "rising", "life rises with stress, which is not fatigue behaviour", "check the data"
+)
 #: Holds ``beta1`` by the engineer's slope.
 SLOPE_TERMS = {name: HeldTerm("beta1", lambda k: -k) for name in ("k", "m")}
 
 
-def rising(model: Model, slope: str = "beta1") -> str:
+def rising(model: Model, slope: str = "beta1") -> Remark:
     """The remark on a curve that rises with stress, which is the setting's fault if it is held."""
     if slope not in model.held:
         return RISING
     value = model.held[slope]
-    return (
-        f"the held {slope}={value:g} makes life rise with stress: its sign is wrong, "
-        f"and {slope}={-value:g} gives the slope k = {abs(value):g}"
+    return Remark(
+        "rising",
+        f"the held {slope}={value:g} makes life rise with stress: its sign is wrong, and "
+        f"{slope}={-value:g} gives the slope k = {abs(value):g}",
     )
 
 

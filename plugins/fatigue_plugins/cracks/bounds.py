@@ -7,33 +7,34 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fatigue_kernels.kernels.cracks.fit import CV
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
-    Confidence,
+    Calibration,
     Estimates,
     Floats,
+    Ints,
     Model,
     Query,
-    Resamples,
+    Remark,
     Values,
 )
 from fatigue_plugins.cracks.distribution import Part
 from fatigue_plugins.cracks.paths import path_begins, path_shapes
 from fatigue_plugins.cracks.quantities import QUANTITIES, arguments
+from fatigue_plugins.kernels.cracks.fit import CV
 
 # In standard errors: small enough for a derivative, and large enough for the mode's precision.
 _STEP = 1e-2
 # A larger spread changes the shape of the laws more than it clears the edge.
 _AMPLE_SPREAD = 0.25
-_CELLS_PER_BLOCK = 1 << 16
+
 # The spread comes first, so that no step lowers it below zero. With b before ln c, the steps do
 # not depend on the unit of time.
 _ORDER = "beta_cv", "b", "c", "beta"
 
 #: From a part with a row per fit, and some of the questions: a column for each.
-_Measure = Callable[[Part, slice], Floats]
+_Measure = Callable[[Part, Ints], Floats]
 
 
 @dataclass
@@ -43,7 +44,7 @@ class _Fits:
     part: Part
     root: Floats
 
-    def measure(self, measure: _Measure, questions: slice) -> tuple[Floats, Floats]:
+    def measure(self, measure: _Measure, questions: Ints) -> tuple[Floats, Floats]:
         """The measure, and its standard error by the delta method."""
         part, centre = self.part, measure(self.part, questions)
         squares = np.zeros(centre.shape)
@@ -60,35 +61,14 @@ class _Fits:
         return centre, np.sqrt(squares) / _STEP
 
 
-class _World:
-    """Resamples drawn from one set of parameters, and those parameters as the truth."""
-
-    def __init__(
-        self, model: Model, batch: Batch, truth: Estimates, wanted: Confidence, shapes: Floats
-    ) -> None:
-        own = model.values(batch, truth)
-        self.resamples = Resamples(model, batch, truth, wanted)
-        self._truth = _fits(model, own, own, truth.covariance, shapes).part
-        self._repeats = _fits(model, self.resamples.values, own, self.resamples.covariance, shapes)
-
-    def estimates(self, measure: _Measure, questions: slice) -> Floats:
-        return measure(self._repeats.part, questions).T
-
-    def pivots(self, measure: _Measure, questions: slice) -> Floats:
-        """A row per question; all NaN if an estimate may be zero or infinite, so has no error."""
-        found, errors = self._repeats.measure(measure, questions)
-        pivots = (found - measure(self._truth, questions)) / errors
-        return np.where(np.isinf(found).any(axis=0), np.nan, pivots).T
-
-
 def _truths(model: Model, estimates: Estimates, shapes: Floats) -> list[Estimates]:
-    """The fit, and if it is near the edge, the fit with a larger but plausible unit effect.
+    """If the fit is near the edge: the fit with a larger but plausible unit effect.
 
     A few specimens that happen to be alike give resamples that pile up on the edge and
     understate the pivot's tails: just when the bound needs them.
     """
     if "beta_cv" not in model.names or "beta_cv" in model.held:
-        return [estimates]
+        return []
     from scipy.special import chdtri
 
     params, chance, count = estimates.params.copy(), 1 / np.mean(shapes), len(shapes)
@@ -97,7 +77,7 @@ def _truths(model: Model, estimates: Estimates, shapes: Floats) -> list[Estimate
     clear_of_edge = chance * count / chdtri(count - 1, 0.998) - chance
     larger = min(plausible, clear_of_edge, _AMPLE_SPREAD)
     params[0, CV] = np.sqrt(larger)
-    return [estimates, replace(estimates, params=params)] if larger > spread else [estimates]
+    return [replace(estimates, params=params)] if larger > spread else []
 
 
 def add_bounds(
@@ -115,34 +95,37 @@ def add_bounds(
     if not fit.root.any():
         for side in confidence.levels:
             getattr(answers, side)[:] = answers.estimate
-        answers.remark(0, "no parameter was estimated, so the bound is the estimate")
+        answers.remark(
+            0, Remark("no-bound", "no parameter was estimated, so the bound is the estimate")
+        )
         return
     measure, value = _scale(fit.part, query, shapes)
-    truths = _truths(model, estimates, shapes)
-    truths = {"calibrated": truths, "bootstrap": truths[:1], "wald": []}[confidence.interval]
-    worlds = [_World(model, batch, truth, confidence, shapes) for truth in truths]
-    studentised = worlds if confidence.interval == "calibrated" else []
+    questions, levels = np.arange(len(query)), list(confidence.levels.values())
 
-    size = max(1, _CELLS_PER_BLOCK // confidence.resamples)
-    for first in range(0, len(query), size):
-        questions = slice(first, first + size)
-        centre, error = (row[0] for row in fit.measure(measure, questions))
-        pivots = [(world.resamples, world.pivots(measure, questions)) for world in studentised]
-        bounds = {}
-        for side, level in confidence.levels.items():
-            points = [resamples.quantile(rows, level) for resamples, rows in pivots]
-            widest = np.max if side == "lower" else np.min
-            point = widest(points, axis=0) if points else np.nan if worlds else ndtri(level)
-            bounds[side] = np.where(error == 0, centre, centre - point * error)
-        lacking = np.isnan(list(bounds.values())).any(axis=0) & ~np.isnan(centre)
-        if worlds and lacking.any():
-            found = worlds[0].estimates(measure, questions)[lacking]
-            for side, level in confidence.levels.items():
-                bounds[side][lacking] = worlds[0].resamples.quantile(found, 1 - level)
-            answers.interval[0, questions][lacking] = "bootstrap"
-        for side, bound in bounds.items():
-            getattr(answers, side)[0, questions] = value(bound, questions)
+    def measured(p: Values, covariance: Floats, some: Ints) -> tuple[Floats, Floats]:
+        found, errors = _fits(model, p, own, covariance, shapes).measure(measure, some[:, 0])
+        # An estimate that may be zero or infinite has no error.
+        return found.T, np.where(np.isinf(found).any(axis=0), np.nan, errors).T
 
+    centre, error = (row[0] for row in fit.measure(measure, questions))
+    if confidence.interval == "wald":
+        bounds = np.where(error == 0, centre, centre - ndtri(levels)[:, None] * error)
+        said = "with few specimens a wald bound holds less often than stated"
+        answers.remark(0, Remark("approximate-bound", said))
+    else:
+        calibrated = confidence.interval == "calibrated"
+        truths = _truths(model, estimates, shapes) if calibrated else []
+        calibration = Calibration(model, batch, estimates, confidence, truths)
+        bounds = np.full((len(levels), len(query)), np.nan)
+        if calibrated:
+            bounds = calibration.bounds(measured, levels, questions)
+        bounds = np.where(error == 0, centre, bounds)
+        lacking = np.flatnonzero(np.isnan(bounds).any(axis=0) & ~np.isnan(centre))
+        bounds[:, lacking] = calibration.percentiles(measured, levels, lacking)
+        answers.interval[0, lacking] = "bootstrap"
+        calibration.report(answers)
+    for side, bound in zip(confidence.levels, bounds, strict=True):
+        getattr(answers, side)[0] = value(bound, questions)
     known = ~np.isnan(answers.estimate)
     for side, level in confidence.levels.items():
         bound = getattr(answers, side)
@@ -151,15 +134,15 @@ def add_bounds(
         same = np.isclose(bound, answers.estimate, rtol=1e-12, atol=0)
         same |= np.sign(bound - answers.estimate) == np.sign(level - 0.5)
         bound[:] = np.where(same | ~known, answers.estimate, bound)
-        answers.remark(known & np.isnan(bound), "this method gives no bound here")
+        answers.remark(
+            known & np.isnan(bound), Remark("no-bound", "this method gives no bound here")
+        )
         if "remaining_life" in answers.extras:
             answers.extras[f"remaining_life_{side}"] = bound - query.given["age"]
-    if worlds:
-        worlds[0].resamples.report(answers)
-    else:
-        answers.remark(0, "with few specimens a wald bound holds less often than stated")
     rough = known & (answers.interval == "bootstrap")
-    answers.remark(rough, "a percentile bootstrap may hold less often than stated")
+    answers.remark(
+        rough, Remark("approximate-bound", "a percentile bootstrap may hold less often than stated")
+    )
 
 
 def _fits(model: Model, p: Values, own: Values, covariance: Floats, shapes: Floats) -> _Fits:
@@ -189,7 +172,7 @@ def _root(covariance: Floats) -> Floats:
 
 def _scale(
     fit: Part, query: Query, shapes: Floats
-) -> tuple[_Measure, Callable[[Floats, slice], Floats]]:
+) -> tuple[_Measure, Callable[[Floats, Ints], Floats]]:
     """The scale on which the questions are studentised, and the way back from it."""
     if query.quantity != "parameter":
         quantity, at = QUANTITIES[query.quantity], arguments(query)
@@ -203,11 +186,11 @@ def _scale(
     chance = 1 / np.mean(shapes)
     names = np.array(query.parameters)
 
-    def measure(part: Part, some: slice) -> Floats:
+    def measure(part: Part, some: Ints) -> Floats:
         logs = np.log(part.spread + chance), np.log(part.power), part.log_c, np.log(part.rate)
         return np.hstack([logs[_ORDER.index(name)] for name in names[some]])
 
-    def value(bound: Floats, some: slice) -> Floats:
+    def value(bound: Floats, some: Ints) -> Floats:
         excess = np.exp(bound) - chance
         spread = np.where(excess < 1e-12 * chance, 0.0, excess)
         return np.where(names[some] == "beta_cv", np.sqrt(spread), np.exp(bound))

@@ -38,5 +38,5 @@ def fast_cracks_speed_up(batch: Batch, p: Values) -> Flags:
     paths, pace = total(np.ones(len(owner))), np.log(growth / whole)
     pace, lateness = (column - (total(column) / paths)[owner] for column in (pace, lateness))
     score = total(pace * lateness) / np.sqrt(total(pace**2))
-    spare = (total(lateness**2) - score**2) / (paths - 2)
-    return np.asarray((paths >= _FEWEST_PATHS) & (score > _PLAIN * np.sqrt(np.fmax(spare, 1.0))))
+    dof = (total(lateness**2) - score**2) / (paths - 2)
+    return np.asarray((paths >= _FEWEST_PATHS) & (score > _PLAIN * np.sqrt(np.fmax(dof, 1.0))))

@@ -7,7 +7,6 @@ from types import MappingProxyType
 
 import numpy as np
 
-from fatigue_kernels.kernels.cracks.fit import CV, B
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -18,15 +17,18 @@ from fatigue_kernels.plugin import (
     Option,
     Parameter,
     Query,
+    Remark,
     Status,
     Texts,
     Values,
+    add_remark,
 )
 from fatigue_plugins.cracks.bounds import add_bounds
 from fatigue_plugins.cracks.checks import fast_cracks_speed_up
 from fatigue_plugins.cracks.distribution import Part
 from fatigue_plugins.cracks.paths import fit_paths, repeat_paths
 from fatigue_plugins.cracks.quantities import QUANTITIES, estimate
+from fatigue_plugins.kernels.cracks.fit import CV, B
 
 _PARAMETERS = (
     Parameter("c", "shape of the growth by t cycles, over t^b", lower=0.0),
@@ -38,15 +40,17 @@ _PARAMETERS = (
 )
 # Half the 98 % point of χ² with one degree of freedom: on an edge, a test at 1 %.
 _PLAIN_GAIN = 2.706
-_SPEED_UP = (
+_SPEED_UP = Remark(
+    "rejects-age-law",
     "the data reject this model for a part in service: larger cracks grow faster, so one that is "
-    "ahead of the others has less life left than stated, and 1 − initial size/size may fit better "
-    "than the size"
+    "ahead of the others has less life left than stated, and 1 − initial size/size may fit "
+    "better than the size",
 )
 
 
 class GammaProcess(Model):
     name = "gamma-process"
+    is_default = True
     title = "Gamma process"
     phrases = MappingProxyType({"unit_effect=gamma": "specimens differ in rate"})
     summary = "Crack growth with independent gamma increments"
@@ -99,7 +103,11 @@ class GammaProcess(Model):
         assumed = self._moments & np.isnan(held[:, B])
         held[assumed, B] = 1.0
         found = fit_paths(batch, held, start, self._moments, self.option["resolution"])
-        found.mark(assumed & found.usable, Status.OK, "moments do not estimate b, so it is 1")
+        found.mark(
+            assumed & found.usable,
+            Status.OK,
+            Remark("assumed-value", "moments do not estimate b, so it is 1", severity="note"),
+        )
         found.params, found.covariance = found.params[:, :size], found.covariance[:, :size, :size]
         return found
 
@@ -152,11 +160,13 @@ class GammaProcess(Model):
         )
         differ = with_effect.usable & without.usable
         differ &= with_effect.loglik - without.loglik > _PLAIN_GAIN
-        said = (
+        said = Remark(
+            "rejects-alike-paths",
             "the data reject this model: some specimens are faster than others throughout, which "
-            "makes early lives shorter, so use -m auto or gamma-process:unit_effect=gamma"
+            "makes early lives shorter",
+            "use -m auto or gamma-process:unit_effect=gamma",
         )
-        texts[differ] = [f"{text}; {said}" if text else said for text in texts[differ]]
+        add_remark(texts, differ, said)
         return texts
 
     def derived(self, p: Values) -> Mapping[str, Floats]:

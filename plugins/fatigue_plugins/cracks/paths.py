@@ -5,49 +5,78 @@ from __future__ import annotations
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.cracks import fit as crack_fit
-from fatigue_kernels.kernels.cracks.fit import CV, B
-from fatigue_kernels.kernels.cracks.moments import match_moments
-from fatigue_kernels.plugin import Batch, Estimates, Flags, Floats, Ints, Status, Values
+from fatigue_kernels.plugin import Batch, Estimates, Flags, Floats, Ints, Remark, Status, Values
 from fatigue_plugins.common.fitting import results_of
+from fatigue_plugins.kernels.cracks import fit as crack_fit
+from fatigue_plugins.kernels.cracks.fit import CV, B
+from fatigue_plugins.kernels.cracks.moments import match_moments
 
 # Readings that differ by this share or less differ only by a computer's rounding.
 _SAME = 1e-13
-_NO_UNIT_EFFECT = (
-    "the specimens differ no more than chance explains, so beta_cv is 0: the fit is that "
-    "without a unit effect"
+_NO_UNIT_EFFECT = Remark(
+    "no-unit-effect",
+    "the specimens differ no more than chance explains, so beta_cv is 0: the fit is that without "
+    "a unit effect",
 )
 _UNFIT = {
-    crack_fit.NO_GROWTH: "no crack grew between two readings, so there is no growth to fit",
+    crack_fit.NO_GROWTH: Remark(
+        "no-growth", "no crack grew between two readings, so there is no growth to fit"
+    ),
     crack_fit.TOO_FEW_RISES: (
-        "too few readings: the model needs one rise of a crack for each parameter it fits"
+        Remark(
+            "too-few-readings",
+            "too few readings: the model needs one rise of a crack for each parameter it fits",
+        )
     ),
     crack_fit.ONE_SPAN: (
-        "all growth was measured over the same span of cycles, which cannot show how it "
-        "speeds up; hold b, as in b=1"
+        Remark(
+            "one-span",
+            "all growth was measured over the same span of cycles, which cannot show how it "
+            "speeds up",
+            "hold b, as in b=1",
+        )
     ),
-    crack_fit.ONE_PATH: "one specimen cannot show how specimens differ; leave out unit_effect",
+    crack_fit.ONE_PATH: Remark(
+        "one-path", "one specimen cannot show how specimens differ", "leave out unit_effect"
+    ),
     crack_fit.NO_REPEATS: (
-        "with one rise per specimen, scatter between specimens cannot be told from scatter "
-        "along a path; leave out unit_effect"
+        Remark(
+            "too-few-readings",
+            "with one rise per specimen, scatter between specimens cannot be told from scatter "
+            "along a path",
+            "leave out unit_effect",
+        )
     ),
     crack_fit.ENDLESS_SPREAD: (
-        "the specimens' growth rates differ too widely for one population; split them with --by"
+        Remark(
+            "unlike-paths",
+            "the specimens' growth rates differ too widely for one population",
+            "split them with --by",
+        )
     ),
     crack_fit.OUT_OF_RANGE: (
-        "c is too small or too large for a computer's numbers; give the cycles in another unit"
+        Remark(
+            "out-of-range",
+            "c is too small or too large for a computer's numbers",
+            "give the cycles in another unit",
+        )
     ),
-    codes.NO_SCATTER: "the growth shows no scatter: the readings lie exactly on the curve",
-    codes.IMPOSSIBLE: "the held values rule out the growth that was observed",
+    codes.NO_SCATTER: Remark(
+        "no-scatter", "the growth shows no scatter: the readings lie exactly on the curve"
+    ),
+    codes.IMPOSSIBLE: Remark("impossible", "the held values rule out the growth that was observed"),
 }
 _OUTCOMES = {
     **{code: (Status.UNFIT, message) for code, message in _UNFIT.items()},
     crack_fit.NO_UNIT_EFFECT: (Status.BOUNDARY, _NO_UNIT_EFFECT),
     crack_fit.POWER_AT_LIMIT: (
         Status.BOUNDARY,
-        f"b rests on an end of its range, {crack_fit.LOWEST_POWER:g} to "
-        f"{crack_fit.HIGHEST_POWER:g}: a power of the cycles describes this growth badly, "
-        "so do not extrapolate",
+        Remark(
+            "on-edge",
+            f"b rests on an end of its range, {crack_fit.LOWEST_POWER:g} to "
+            f"{crack_fit.HIGHEST_POWER:g}: a power of the cycles describes this growth badly, so "
+            "do not extrapolate",
+        ),
     ),
 }
 
@@ -86,7 +115,7 @@ def fit_paths(
     code[list(faults)] = codes.OK
     found.mark_codes(code, _OUTCOMES)
     for series, fault in faults.items():
-        found.mark(series, Status.UNFIT, fault)
+        found.mark(series, Status.UNFIT, Remark("bad-reading", fault))
     found.mark(
         (code == crack_fit.POWER_AT_LIMIT) & np.isnan(held[:, CV]) & (found.params[:, CV] == 0),
         Status.BOUNDARY,
@@ -97,7 +126,11 @@ def fit_paths(
     alone = begins & np.append(begins[1:], True)
     for series, row, count in _first_rows(batch, alone & found.usable[batch.series_of_row]):
         more = f" (and {count - 1} more)" if count > 1 else ""
-        message = f"{_specimen(batch, row)}{more} has one reading, which shows no growth"
+        message = Remark(
+            "single-reading",
+            f"{_specimen(batch, row)}{more} has one reading, which shows no growth",
+            severity="note",
+        )
         found.mark(series, Status.OK, message)
     return found
 
@@ -152,7 +185,15 @@ def _report_unchanged(
             what = f"{count} unchanged readings (first: {where})"
             what = what if count > 1 else f"1 unchanged reading ({where})"
             how = f"growth below half the resolution of {gauge[series]:.4g}"
-            found.mark(series, Status.OK, f"{what} taken as {'zero growth' if moments else how}")
+            found.mark(
+                series,
+                Status.OK,
+                Remark(
+                    "unchanged-readings",
+                    f"{what} taken as {'zero growth' if moments else how}",
+                    severity="note",
+                ),
+            )
 
 
 def _describe_start(batch: Batch, begins: Flags, found: Estimates) -> None:

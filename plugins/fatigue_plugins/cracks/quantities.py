@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fatigue_kernels.plugin import Answers, Floats, InputError, Query, Values
+from fatigue_kernels.plugin import Answers, Floats, InputError, Query, Remark, Values, add_remark
 from fatigue_plugins.cracks.distribution import Part
 
 
@@ -170,17 +170,29 @@ def _explain(p: Values, new: Part, part: Part, query: Query, answers: Answers) -
                 f"the given crack, {query.given['crack']:.10g}, is below the specimens' initial "
                 f"crack, {new.crack[series, 0]:.10g}; give this part's own initial_crack too"
             )
-        answers.message[series, question] = message
+        add_remark(
+            answers.message,
+            (series, question),
+            Remark("senseless-question", message, severity="error"),
+        )
     for column in (answers.estimate, *answers.extras.values()):
         column[answers.refused] = np.nan
 
     if "remaining_life" in answers.extras:
         left = f"remaining_life is what is left after {query.given['age']:.10g} cycles"
-        answers.remark(~answers.refused, f"life counts from new, and {left}")
+        answers.remark(
+            ~answers.refused,
+            Remark("life-from-new", f"life counts from new, and {left}", severity="note"),
+        )
     if "initial_crack" not in vars(p):
         if not query.given or ("initial_crack" not in query.given and (age * new.spread).any()):
             answers.remark(
-                ~answers.refused, "without data a new part's crack is 0, unless one is given"
+                ~answers.refused,
+                Remark(
+                    "starting-crack",
+                    "without data a new part's crack is 0, unless one is given",
+                    severity="note",
+                ),
             )
     elif not query.given:
         for series in np.flatnonzero((p["_largest_initial"] > p["_smallest_initial"]) | (age > 0)):
@@ -189,10 +201,18 @@ def _explain(p: Values, new: Part, part: Part, query: Query, answers: Answers) -
             if high > low:
                 message += f", the mean of first readings from {low:.5g} to {high:.5g}"
             if not answers.refused[series].any():
-                answers.remark(int(series), f"{message} (for another start, give age and crack)")
+                answers.remark(
+                    int(series),
+                    Remark(
+                        "starting-crack", message, "for another start, give age and crack", "note"
+                    ),
+                )
     if query.quantity in ("mean_crack", "skewness"):
         answers.remark(
             np.isinf(answers.estimate),
-            "this moment is infinite: the crack has had no time to grow, or the unit effect "
-            "gives its size too long a tail",
+            Remark(
+                "infinite-moment",
+                "this moment is infinite: the crack has had no time to grow, or the unit effect "
+                "gives its size too long a tail",
+            ),
         )

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fatigue_kernels.kernels.life.ranks import anderson_darling, median_ranks
 from fatigue_kernels.plugin import Batch, Confidence, Estimates, Floats, Values, fit_series
 from fatigue_plugins.common.scatter import standard_loglik
+from fatigue_plugins.kernels.life.ranks import anderson_darling, median_ranks
 from fatigue_plugins.life.distribution import LifeDistribution
 
 # Two parameters fit two lives equally well, whatever they are.

@@ -16,6 +16,7 @@ from fatigue_kernels.plugin import (
     Ints,
     Parameter,
     Query,
+    Remark,
     Status,
     Values,
     answer_from_curve,
@@ -86,8 +87,11 @@ class Normal(Gaussian):
         found.mark(
             found.usable & (found.params[:, 0] < _NEAR_ZERO * found.params[:, 1]),
             Status.OK,
-            "this normal distribution puts over 1 % of lives below zero; "
-            "prefer lognormal or weibull",
+            Remark(
+                "negative-lives",
+                "this normal distribution puts over 1 % of lives below zero",
+                "prefer lognormal or weibull",
+            ),
         )
         return found
 
@@ -103,7 +107,11 @@ class Normal(Gaussian):
         if query.quantity == "life":
             answers.remark(
                 (answers.estimate == 0) | (answers.lower == 0),
-                "the normal distribution puts this life or its bound at or below zero, shown as 0",
+                Remark(
+                    "negative-lives",
+                    "the normal distribution puts this life or its bound at or below zero, shown "
+                    "as 0",
+                ),
             )
         return answers
 
@@ -117,5 +125,10 @@ class Normal(Gaussian):
             return self.log_life(mu + sigma * z - margin)
 
         answers = answer_from_curve(self, batch, estimates, query, curve)
-        answers.remark(slice(None), "a wald bound holds less often than stated in a small test")
+        answers.remark(
+            slice(None),
+            Remark(
+                "approximate-bound", "a wald bound holds less often than stated in a small test"
+            ),
+        )
         return answers

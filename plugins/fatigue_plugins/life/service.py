@@ -15,6 +15,7 @@ from fatigue_kernels.plugin import (
     Model,
     Parameter,
     Query,
+    Remark,
     Status,
     fit_series,
 )
@@ -67,7 +68,13 @@ def answer_of_service(
     for column, at in enumerate(getattr(query, need or "stress").tolist()):
         chosen = np.broadcast_to(np.arange(len(query)) == column, answers.refused.shape)
         if need == "cycles" and (at < age or (at == age and query.quantity != "hazard")):
-            answers.refuse(chosen, f"{at:.10g} cycles do not lie after the given age, {age:.10g}")
+            answers.refuse(
+                chosen,
+                Remark(
+                    "senseless-question",
+                    f"{at:.10g} cycles do not lie after the given age, {age:.10g}",
+                ),
+            )
             continue
         measure = kinds.get(query.quantity, Remainder)(model, age, at)
         found = _answer(measure, batch, estimates, query)
@@ -94,19 +101,27 @@ def _explain(
     longest = np.maximum.reduceat(batch.cycles, batch.offsets[:-1])
     if query.quantity == "remaining_life":
         answers.remark(
-            answers.estimate > longest[:, None], "the part is then older than the longest test"
+            answers.estimate > longest[:, None],
+            Remark("extrapolated", "the part is then older than the longest test"),
         )
         for column in (answers.estimate, answers.lower, answers.upper):
             column -= age
     elif age and query.quantity in ("life", "mean_life"):
         answers.extras["remaining_life"] = answers.estimate - age
         left = f"remaining_life is what is left after {age:.10g} cycles"
-        answers.remark(slice(None), f"life counts from new, and {left}")
+        answers.remark(
+            slice(None),
+            Remark("life-from-new", f"life counts from new, and {left}", severity="note"),
+        )
     if query.quantity == "mean_life":
         unseen = 1 - model.cdf(model.values(batch, estimates), np.ones(len(batch)), longest)
         answers.remark(
             (unseen > _UNSEEN) | (age > longest),
-            "many lives lie beyond the longest test, so the mean rests on the distribution's tail",
+            Remark(
+                "extrapolated",
+                "many lives lie beyond the longest test, so the mean rests on the distribution's "
+                "tail",
+            ),
         )
 
 
@@ -121,13 +136,18 @@ def _answer(measure: Measure, batch: Batch, estimates: Estimates, query: Query) 
         answers = _with_known_spread(measure, batch, estimates, query)
     elif model.held:
         answers = Answers.empty(len(batch), 1)
-        answers.remark(slice(None), f"with {min(model.held)} held, this has no bound")
+        answers.remark(
+            slice(None), Remark("no-bound", f"with {min(model.held)} held, this has no bound")
+        )
     else:
         claim = _AsParameter(measure)
         asked = Query("parameter", none, none, none, none, ("measure",), {}, query.confidence)
         answers = claim.predict(batch, fit_series(claim, batch), asked)
         if model.likelihood is None:
-            answers.remark(slice(None), "the bound comes from the likelihood")
+            answers.remark(
+                slice(None),
+                Remark("other-method", "the bound comes from the likelihood", severity="note"),
+            )
     answers.estimate[:, 0] = measure.of(location, spread)
     for name in ("estimate", "lower", "upper"):
         setattr(answers, name, measure.answer(getattr(answers, name)))
@@ -177,7 +197,11 @@ class _AsParameter(Model):
             found.loglik, along = self._highest(batch, held[:, 0], along)
             found.params[:] = np.stack([held[:, 0], *measure.where(held[:, 0], along)], axis=1)
         sound = np.isfinite(found.loglik) & np.isfinite(found.params).all(axis=1)
-        found.mark(best.usable & ~sound, Status.UNFIT, "no distribution gives this value")
+        found.mark(
+            best.usable & ~sound,
+            Status.UNFIT,
+            Remark("impossible", "no distribution gives this value"),
+        )
         return found
 
     def _highest(self, batch: Batch, measure: Floats, along: Floats) -> tuple[Floats, Floats]:

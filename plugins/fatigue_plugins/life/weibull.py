@@ -8,7 +8,6 @@ import numpy as np
 
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.identifiability import NO_SCATTER
-from fatigue_kernels.kernels.life.weibull import fit_weibull
 from fatigue_kernels.kernels.scatter import SEV
 from fatigue_kernels.plugin import (
     Answers,
@@ -19,23 +18,31 @@ from fatigue_kernels.plugin import (
     Option,
     Parameter,
     Query,
+    Remark,
     Status,
     Values,
 )
 from fatigue_plugins.common.fitting import run_kernel
-from fatigue_plugins.common.pivots import bound_weibull
 from fatigue_plugins.common.scatter import standard_quantile
+from fatigue_plugins.common.weibull_bounds import bound_weibull
+from fatigue_plugins.kernels.life.weibull import fit_weibull
 from fatigue_plugins.life.distribution import several_levels
 from fatigue_plugins.life.goodness_of_fit import rank_positions
 from fatigue_plugins.life.one_level import OneLevel, fit_constant
 from fatigue_plugins.life.service import answer_of_service, is_of_service
 
 _WRONG_WAY = codes.FIRST_OWN
-_REASONS = {_WRONG_WAY: (Status.UNFIT, "no rising line through the held scale fits these ranks")}
+_REASONS = {
+    _WRONG_WAY: (
+        Status.UNFIT,
+        Remark("impossible", "no rising line through the held scale fits these ranks"),
+    )
+}
 
 
 class Weibull(OneLevel):
     name = "weibull"
+    is_default = True
     title = "Weibull distribution"
     summary = "Weibull distribution of life at one stress level"
     formula = "F(N) = 1 − exp(−(N/scale)^shape)"

@@ -20,6 +20,7 @@ from fatigue_kernels.plugin import (
     Option,
     Parameter,
     Query,
+    Remark,
     Status,
     Values,
     answer_from_curve,
@@ -46,6 +47,7 @@ _METHOD = Option(
 
 class Astm(LocationScale):
     name = "astm"
+    is_default = True
     title = "Basquin line"
     summary = "Straight line on log-log axes with constant scatter (Basquin)"
     formula = "ln N = beta0 + beta1·ln S + sigma·ε"
@@ -115,15 +117,23 @@ class Astm(LocationScale):
     def _to_least_squares(self, batch: Batch, found: Estimates) -> None:
         censored = found.usable & (batch.total(batch.runout) > 0)
         found.message[censored] = ""
-        found.mark(censored, Status.UNFIT, "least squares cannot use runouts; use plain astm")
+        found.mark(
+            censored,
+            Status.UNFIT,
+            Remark("needs-failures-only", "least squares cannot use runouts", "use plain astm"),
+        )
         if "sigma" not in self.held:
-            spare = batch.sizes - self._fitted_means
-            found.params[:, 2] *= np.sqrt(batch.sizes / spare)
-            found.covariance *= (batch.sizes / spare)[:, None, None]
-            found.covariance[:, 2, 2] = found.params[:, 2] ** 2 / (2 * spare)
+            dof = batch.sizes - self._fitted_means
+            found.params[:, 2] *= np.sqrt(batch.sizes / dof)
+            found.covariance *= (batch.sizes / dof)[:, None, None]
+            found.covariance[:, 2, 2] = found.params[:, 2] ** 2 / (2 * dof)
         found.extras.update(linearity_test(batch, found.params, self._fitted_means))
         curved = found.usable & (found.extras["linearity_p"] < 0.05)
-        found.mark(curved, Status.OK, "the linearity test rejects a straight line at the 5 % level")
+        found.mark(
+            curved,
+            Status.OK,
+            Remark("rejects-curve", "the linearity test rejects a straight line at the 5 % level"),
+        )
 
     def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
         interval = query.confidence.interval if query.confidence else None
@@ -141,7 +151,7 @@ class Astm(LocationScale):
                 answers.put(series, self._predict_exactly(part, fits, query))
             elif interval == "band":
                 answers.put(series, super().predict(part, fits, query.without_bounds()))
-                answers.remark(series, "the band needs data without runouts")
+                answers.remark(series, Remark("no-bound", "the band needs data without runouts"))
             else:
                 answers.put(series, super().predict(part, fits, query))
         return answers
@@ -157,10 +167,10 @@ class Astm(LocationScale):
     def _predict_exactly(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
         confidence, known = query.confidence, "sigma" in self.held
         assert confidence is not None
-        spare = (batch.sizes - self._fitted_means).astype(np.float64)
+        dof = (batch.sizes - self._fitted_means).astype(np.float64)
         biased = not (self._least_squares or known)
-        unbias = np.sqrt(batch.sizes / spare) if biased else np.ones(len(batch))
-        lines = CompleteLines(estimates, spare, unbias, known)
+        unbias = np.sqrt(batch.sizes / dof) if biased else np.ones(len(batch))
+        lines = CompleteLines(estimates, dof, unbias, known)
         if query.quantity == "parameter":
             return lines.parameters(query, self.names)
 

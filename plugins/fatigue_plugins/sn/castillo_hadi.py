@@ -7,7 +7,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from fatigue_kernels.kernels.identifiability import SAME_LEVEL
-from fatigue_kernels.kernels.sn import castillo_hadi as percentiles
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -20,29 +19,43 @@ from fatigue_kernels.plugin import (
     Option,
     Parameter,
     Query,
+    Remark,
     Status,
     Values,
 )
 from fatigue_plugins.common.scatter import RISING
+from fatigue_plugins.kernels.sn import castillo_hadi as percentiles
 
 _REFUSALS = {
     percentiles.HAS_RUNOUTS: (
         Status.UNFIT,
-        "this method cannot use runouts; it needs every specimen tested to failure",
+        Remark(
+            "needs-failures-only",
+            "this method cannot use runouts; it needs every specimen tested to failure",
+        ),
     ),
     percentiles.SMALL_LEVEL: (
         Status.UNFIT,
-        "this method needs three specimens or more on every stress level",
+        Remark(
+            "too-few-failures", "this method needs three specimens or more on every stress level"
+        ),
     ),
     percentiles.TIED_LIVES: (
         Status.UNFIT,
-        "on every level the middle life equals the shortest or the longest, which gives no "
-        "beta4; hold beta4",
+        Remark(
+            "undetermined",
+            "on every level the middle life equals the shortest or the longest, which gives no "
+            "beta4",
+            "hold beta4",
+        ),
     ),
     percentiles.NO_DISTRIBUTION: (
         Status.UNFIT,
-        "the fitted probability of failure falls with life at a tested stress; these data do "
-        "not follow the model",
+        Remark(
+            "undetermined",
+            "the fitted probability of failure falls with life at a tested stress; these data do "
+            "not follow the model",
+        ),
     ),
 }
 _MOST_RESAMPLES = 100_000
@@ -93,7 +106,11 @@ class CastilloHadi(Model):
         found.mark(
             original & (tied > 0),
             Status.OK,
-            "beta4 leaves out levels whose middle life equals their shortest or longest",
+            Remark(
+                "level-left-out",
+                "beta4 leaves out levels whose middle life equals their shortest or longest",
+                severity="note",
+            ),
         )
         self._remark_on_misfit(batch, found, original)
         if self.option["bootstrap"]:
@@ -109,8 +126,11 @@ class CastilloHadi(Model):
         found.mark(
             chosen & (batch.total(self.cdf(p, batch.stress, batch.cycles) == 0) > 0),
             Status.OK,
-            "some specimens failed before the shortest life that the fit allows, so its "
-            "lives at small probabilities are unsafe",
+            Remark(
+                "early-failures",
+                "some specimens failed before the shortest life that the fit allows, so its "
+                "lives at small probabilities are unsafe",
+            ),
         )
 
     def _bootstrap(self, batch: Batch, found: Estimates, series: int, held: Floats) -> None:
@@ -132,14 +152,22 @@ class CastilloHadi(Model):
         if len(kept) > 1:
             found.covariance[series] = np.cov((kept - kept[0]).T)
         if len(kept) < total:
-            lost = f"{total - len(kept)} of {total} resamples for the errors could not be fitted"
+            lost = Remark(
+                "resamples-lost",
+                f"{total - len(kept)} of {total} resamples for the errors could not be fitted",
+                severity="note",
+            )
             found.mark(series, Status.OK, lost)
 
     def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
         answers = super().predict(batch, estimates, query)
         answers.remark(
             np.isnan(answers.estimate) & (answers.message == ""),
-            "this point lies beyond the asymptotes of the fitted curves, where they mean nothing",
+            Remark(
+                "no-answer",
+                "this point lies beyond the asymptotes of the fitted curves, where they mean "
+                "nothing",
+            ),
         )
         return answers
 

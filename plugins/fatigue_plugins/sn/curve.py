@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
-from fatigue_kernels.kernels.sn import curve
-from fatigue_kernels.plugin import Batch, Estimates, Floats, Model, Status
+from fatigue_kernels.plugin import Batch, Estimates, Floats, Remark, Status
 from fatigue_plugins.common.fitting import run_kernel
+from fatigue_plugins.kernels.sn import curve
 
 _EDGES = {
     curve.LIMIT_AT_ZERO: (
         Status.BOUNDARY,
-        "gamma is 0: the data show no fatigue limit, and the fit is Nelson's line",
+        Remark(
+            "no-fatigue-limit",
+            "gamma is 0: the data show no fatigue limit, and the fit is Nelson's line",
+        ),
     ),
     curve.LIMIT_AT_FAILURE: (
         Status.BOUNDARY,
-        "gamma presses against the lowest stress with a failure: the curve is a step there, "
-        "and the fatigue limit may well be lower",
+        Remark(
+            "limit-at-failure",
+            "gamma presses against the lowest stress with a failure: the curve is a step there, "
+            "and the fatigue limit may well be lower",
+        ),
     ),
     curve.LIMIT_AT_RUNOUT: (
         Status.BOUNDARY,
-        "gamma rests on the stress of a runout, where the likelihood has a corner, "
-        "so it has no standard error",
+        Remark(
+            "corner",
+            "gamma rests on the stress of a runout, where the likelihood has a corner, so it has "
+            "no standard error",
+        ),
     ),
 }
 
@@ -30,9 +39,3 @@ def fit_curves(
     found, code = run_kernel(curve.fit_curve, batch.logs, (held, start, pin), law, about_mean)
     found.mark_codes(code, _EDGES)
     return found
-
-
-def is_special_case(outer: Model, inner: Model, names: tuple[str, ...]) -> bool:
-    """Whether ``inner`` is one of ``names``, with the law of ``outer``, which holds nothing."""
-    same_law = inner.option.get("distribution") == outer.option["distribution"]
-    return inner.name in names and same_law and not outer.held

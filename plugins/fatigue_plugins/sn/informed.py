@@ -8,8 +8,6 @@ import numpy as np
 
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.kernels.sn.informed import posterior as kernel
-from fatigue_kernels.kernels.sn.informed.nodes import Prior
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -21,11 +19,15 @@ from fatigue_kernels.plugin import (
     Option,
     Parameter,
     Query,
+    Remark,
     Status,
     Values,
 )
 from fatigue_plugins.common.fitting import fit_straight_lines
+from fatigue_plugins.kernels.sn.informed import posterior as kernel
+from fatigue_plugins.kernels.sn.informed.nodes import Prior
 from fatigue_plugins.sn.location_scale import LocationScale
+from fatigue_plugins.sn.prior_learning import learn_settings
 
 #: The least and the most that each option may be.
 _RANGES = {
@@ -103,6 +105,9 @@ class Informed(LocationScale):
     def derived(self, p: Values) -> Mapping[str, Floats]:
         return {"k": -p.beta1}
 
+    def learn_prior(self, batch: Batch) -> Mapping[str, float]:
+        return learn_settings(batch)
+
     def fit(self, batch: Batch) -> Estimates:
         """Posterior medians; the line passes through the median life amid the failures."""
         medians = [[sought, np.nan, 0.0, 0.0, 0.5] for sought in _PARAMETERS.values()]
@@ -118,9 +123,17 @@ class Informed(LocationScale):
         typical = (
             f"k near {self.option['k_median']:.3g} and sigma near {self.option['sigma_median']:.3g}"
         )
-        found.mark(found.usable, Status.OK, f"rests on a prior, with {typical}")
+        found.mark(
+            found.usable,
+            Status.OK,
+            Remark("prior", f"rests on a prior, with {typical}", severity="note"),
+        )
         level = batch.stress[batch.offsets[:-1]] == batch.stress[batch.offsets[1:] - 1]
-        found.mark(found.usable & level, Status.OK, "on one level, the slope is the prior's alone")
+        found.mark(
+            found.usable & level,
+            Status.OK,
+            Remark("slope-from-prior", "on one level, the slope is the prior's alone"),
+        )
         self._warn_of_conflicts(batch, summary, found)
         return found
 
@@ -153,8 +166,11 @@ class Informed(LocationScale):
             found.mark(
                 (side == [slope, scatter]).all(axis=1) & found.usable,
                 Status.OK,
-                f"the series conflicts with the prior ({', and '.join(filter(None, findings))}), "
-                "so its bounds may not hold",
+                Remark(
+                    "rejects-prior",
+                    "the series conflicts with the prior "
+                    f"({', and '.join(filter(None, findings))}), so its bounds may not hold",
+                ),
             )
 
     def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:

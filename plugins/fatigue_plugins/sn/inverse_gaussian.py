@@ -7,8 +7,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fatigue_kernels.kernels.scatter import LOG_ROOT_TWO_PI
-from fatigue_kernels.kernels.sn.inverse_gaussian import distribution as law
-from fatigue_kernels.kernels.sn.inverse_gaussian import fit as fitting
 from fatigue_kernels.plugin import (
     Batch,
     Estimates,
@@ -17,23 +15,32 @@ from fatigue_kernels.plugin import (
     HeldTerm,
     Model,
     Parameter,
+    Remark,
     Status,
     Values,
 )
 from fatigue_plugins.common.fitting import run_kernel
 from fatigue_plugins.common.scatter import SLOPE_TERMS, rising
+from fatigue_plugins.kernels.sn.inverse_gaussian import distribution as law
+from fatigue_plugins.kernels.sn.inverse_gaussian import fit as fitting
 from fatigue_plugins.sn.location_scale import INFORMATION, invert_free
 
 _EDGES = {
     fitting.ONE_FINITE_MEAN: (
         Status.BOUNDARY,
-        "the runouts push the mean life to infinity at all stress levels but one: beta0 and "
-        "beta1 are arbitrary, and the fit holds only at the tested stresses",
+        Remark(
+            "infinite-mean",
+            "the runouts push the mean life to infinity at all stress levels but one: beta0 and "
+            "beta1 are arbitrary, and the fit holds only at the tested stresses",
+        ),
     ),
     fitting.NO_FINITE_MEAN: (
         Status.BOUNDARY,
-        "the runouts push the mean life to infinity at every stress level: beta0 and beta1 are "
-        "arbitrary, and the fitted lives do not depend on stress",
+        Remark(
+            "infinite-mean",
+            "the runouts push the mean life to infinity at every stress level: beta0 and beta1 "
+            "are arbitrary, and the fitted lives do not depend on stress",
+        ),
     ),
 }
 

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.kernels.sn.knee import fit as knee
 from fatigue_kernels.plugin import (
     Batch,
     Confidence,
@@ -18,6 +17,7 @@ from fatigue_kernels.plugin import (
     HeldTerm,
     Model,
     Parameter,
+    Remark,
     Status,
     Values,
 )
@@ -30,28 +30,42 @@ from fatigue_plugins.common.scatter import (
     standard_cdf,
     standard_quantile,
 )
+from fatigue_plugins.kernels.sn.knee import fit as knee
 
 _EDGES = {
     knee.NO_LIMIT: (
         Status.BOUNDARY,
-        "no runouts point to a fatigue limit: the fit is the plain line, with a limit somewhere "
-        "below the lowest stress; mu_gamma and sigma_gamma are placeholders, not measurements",
+        Remark(
+            "no-fatigue-limit",
+            "no runouts point to a fatigue limit: the fit is the plain line, with a limit "
+            "somewhere below the lowest stress; mu_gamma and sigma_gamma are placeholders, not "
+            "measurements",
+        ),
     ),
     knee.LIMIT_IN_GAP: (
         Status.BOUNDARY,
-        "the fatigue limit lies anywhere between the lowest stress with a failure and the "
-        "runouts below it: SD is the middle of that gap and its scatter is not measured, so "
-        "design with a confidence bound",
+        Remark(
+            "limit-unmeasured",
+            "the fatigue limit lies anywhere between the lowest stress with a failure and the "
+            "runouts below it: SD is the middle of that gap and its scatter is not measured, so "
+            "design with a confidence bound",
+        ),
     ),
     knee.SHARP_LIMIT: (
         Status.BOUNDARY,
-        "sigma_gamma tends to 0, since failures and lasting runouts overlap on one level at most: "
-        "the scatter of the limit is not measured, so design with a confidence bound",
+        Remark(
+            "limit-unmeasured",
+            "sigma_gamma tends to 0, since failures and lasting runouts overlap on one level at "
+            "most: the scatter of the limit is not measured, so design with a confidence bound",
+        ),
     ),
     knee.DIFFUSE_LIMIT: (
         Status.BOUNDARY,
-        "sigma_gamma grows without end, since runouts are no rarer at high stress: the fit lets "
-        "one share of parts last for ever at any stress, and gives no fatigue limit",
+        Remark(
+            "limit-scatter-unbounded",
+            "sigma_gamma grows without end, since runouts are no rarer at high stress: the fit "
+            "lets one share of parts last for ever at any stress, and gives no fatigue limit",
+        ),
     ),
 }
 # Half the 90 % point of χ² with one degree of freedom: a one-sided test at 5 %.
@@ -96,7 +110,10 @@ class Knee(Model):
         found.mark(
             found.usable & located & np.isnan(held[:, 3]) & (gain < _CONVINCING_GAIN),
             Status.OK,
-            "the plain line fits almost as well, so there may be no fatigue limit at all",
+            Remark(
+                "doubtful-limit",
+                "the plain line fits almost as well, so there may be no fatigue limit at all",
+            ),
         )
         found.mark(found.usable & (found.params[:, 1] > 0), Status.OK, rising(self))
         if np.isnan(start).all() and np.isnan(pin).all():  # no resample, and no part of a bound
@@ -161,9 +178,12 @@ def _remark_on_late_fractures(batch: Batch, found: Estimates) -> None:
             found.mark(
                 int(np.searchsorted(batch.offsets, row, "right")) - 1,
                 Status.OK,
-                f"the fracture at {batch.cycles[row]:,.10g} cycles "
-                f"(stress {batch.stress[row]:.6g}) lies {z[row]:.2f} σ above the line and widens "
-                "TN; if it began otherwise than the rest, count it as a runout",
+                Remark(
+                    "late-fracture",
+                    f"the fracture at {batch.cycles[row]:,.10g} cycles (stress "
+                    f"{batch.stress[row]:.6g}) lies {z[row]:.2f} σ above the line and widens TN",
+                    "if it began otherwise than the rest, count it as a runout",
+                ),
             )
 
 

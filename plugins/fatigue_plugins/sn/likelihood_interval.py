@@ -23,6 +23,7 @@ from fatigue_kernels.plugin import (
     Option,
     Parameter,
     Query,
+    Remark,
     Status,
     Values,
     answer_from_curve,
@@ -36,16 +37,25 @@ from fatigue_plugins.common.scatter import (
 
 _LN10 = math.log(10)
 _RUNOUTS, _NO_SCATTER = codes.FIRST_OWN, codes.FIRST_OWN + 1
-_ONE_LEVEL = "one stress level gives no slope: a2 is set to 0, and the fit is for that stress only"
+_ONE_LEVEL = Remark(
+    "one-level",
+    "one stress level gives no slope: a2 is set to 0, and the fit is for that stress only",
+)
 _REASONS = {
     _RUNOUTS: (
         Status.UNFIT,
-        "the likelihood interval needs the life of every specimen, and some are runouts; "
-        "use astm with sigma held",
+        Remark(
+            "needs-failures-only",
+            "the likelihood interval needs the life of every specimen, and some are runouts",
+            "use astm with sigma held",
+        ),
     ),
     _NO_SCATTER: (
         Status.UNFIT,
-        "the given scatter a3 + a4·log10 S is not above zero at every tested stress",
+        Remark(
+            "impossible",
+            "the given scatter a3 + a4·log10 S is not above zero at every tested stress",
+        ),
     ),
 }
 
@@ -181,7 +191,10 @@ class LikelihoodInterval(Model):
         remarks = {
             _ONE_LEVEL: _slope_unknown(batch, held),
             rising(self, "a2"): found.params[:, 1] > 0,
-            "the lives scatter more than a3 and a4 allow: the 95 % region is empty": chance < 0.05,
+            Remark(
+                "empty-region",
+                "the lives scatter more than a3 and a4 allow: the 95 % region is empty",
+            ): chance < 0.05,
         }
         for remark, where in remarks.items():
             found.mark(where & found.usable, Status.OK, remark)
@@ -208,7 +221,10 @@ class LikelihoodInterval(Model):
             elsewhere = one_level & ~np.isclose(query.stress, tested, rtol=1e-6, atol=0)
             reason = "one stress level says nothing about another; hold the slope a2"
             undefined = np.isnan(answers.estimate) & (answers.message == "")
-            answers.remark(undefined, "the given scatter a3 + a4·log10 S leaves no answer here")
+            answers.remark(
+                undefined,
+                Remark("no-answer", "the given scatter a3 + a4·log10 S leaves no answer here"),
+            )
         for column in (answers.estimate, answers.lower, answers.upper, *answers.extras.values()):
             column[elsewhere] = np.nan
         (answers.remark if query.parameters else answers.refuse)(elsewhere, reason)
@@ -241,18 +257,29 @@ class LikelihoodInterval(Model):
         answers.extras["Z_min"] = np.repeat(lowest[:, None], len(query), axis=1)
         answers.remark(
             np.isnan(reach),
-            "the region is empty at this confidence: "
-            "no line agrees with the data and the given scatter",
+            Remark(
+                "empty-region",
+                "the region is empty at this confidence: no line agrees with the data and the "
+                "given scatter",
+            ),
         )
         answers.remark(
             reach < z,
-            "the region is nearly empty, so the envelope is narrow for poor fit, not for precision",
+            Remark(
+                "empty-region",
+                "the region is nearly empty, so the envelope is narrow for poor fit, not for "
+                "precision",
+            ),
         )
         if self.option["a4"]:
             answers.remark(
                 slice(None),
-                "the conventional interval is Choi's, which is approximate when the scatter "
-                "varies; the interval calibrated is exact",
+                Remark(
+                    "approximate-bound",
+                    "the conventional interval is Choi's, which is approximate when the scatter "
+                    "varies",
+                    "the interval calibrated is exact",
+                ),
             )
 
     def _edges(

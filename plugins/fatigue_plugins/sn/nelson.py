@@ -7,10 +7,10 @@ from types import MappingProxyType
 
 import numpy as np
 
-from fatigue_kernels.kernels.sn.curve_likelihood import GAP
-from fatigue_kernels.plugin import Batch, Estimates, Floats, HeldTerm, Model, Parameter, Values
+from fatigue_kernels.plugin import Batch, Estimates, Floats, HeldTerm, Parameter, Values
 from fatigue_plugins.common.scatter import SLOPE_TERMS
-from fatigue_plugins.sn.curve import fit_curves, is_special_case
+from fatigue_plugins.kernels.sn.curve_likelihood import GAP
+from fatigue_plugins.sn.curve import fit_curves
 from fatigue_plugins.sn.location_scale import LocationScale, Slopes
 
 
@@ -20,6 +20,7 @@ class Nelson(LocationScale):
     summary = "Straight line whose scatter changes with stress"
     formula = "ln N = beta0 + beta1·d + exp(alpha0 + alpha1·d)·ε, d = ln S − mean_log_stress"
     source = "Nelson (1984), as given by Seo and Cho"
+    submodels = MappingProxyType({"astm": "interior"})
     parameters = (
         Parameter("beta0", "ln life at the mean log stress of all specimens"),
         Parameter("beta1", "slope of ln life on ln stress"),
@@ -41,9 +42,6 @@ class Nelson(LocationScale):
     def slopes(self, p: Values, stress: Floats) -> tuple[Slopes, Slopes]:
         distance, sigma = np.log(stress) - p.mean_log_stress, self.location_scale(p, stress)[1]
         return (1.0, distance, 0.0, 0.0), (0.0, 0.0, sigma, sigma * distance)
-
-    def contains(self, other: Model) -> str | None:
-        return "interior" if is_special_case(self, other, ("astm",)) else super().contains(other)
 
     def fit(self, batch: Batch, held: Floats, start: Floats, pin: Floats) -> Estimates:
         held, start = (np.insert(rows, GAP, 0.0, axis=1) for rows in (held, start))

@@ -6,8 +6,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from fatigue_kernels.plugin import Batch, Estimates, Floats, Model, Parameter, Values
-from fatigue_plugins.sn.curve import fit_curves, is_special_case
+from fatigue_kernels.plugin import Batch, Estimates, Floats, Parameter, Values
+from fatigue_plugins.sn.curve import fit_curves
 from fatigue_plugins.sn.location_scale import LocationScale, Slopes
 
 
@@ -17,6 +17,7 @@ class PascualMeeker(LocationScale):
     summary = "Curve with a fixed fatigue limit, whose scatter may depend on stress"
     formula = "ln N = beta0 + beta1·ln(S − gamma) + exp(alpha0 + alpha1·ln S)·ε"
     source = "Pascual and Meeker (1997), as given by Seo and Cho"
+    submodels = MappingProxyType({"astm": "edge", "nelson": "edge"})
     parameters = (
         Parameter("beta0", "ln life at one unit of stress above the limit"),
         Parameter("beta1", "slope of ln life on ln(S − gamma)"),
@@ -45,10 +46,6 @@ class PascualMeeker(LocationScale):
         excess, sigma = _excess(p, stress), self.location_scale(p, stress)[1]
         by_mu = 1.0, np.log(excess), -p.beta1 / excess, 0.0, 0.0
         return by_mu, (0.0, 0.0, 0.0, sigma, sigma * np.log(stress))
-
-    def contains(self, other: Model) -> str | None:
-        nested = is_special_case(self, other, ("astm", "nelson"))
-        return "edge" if nested else super().contains(other)
 
     def fit(self, batch: Batch, held: Floats, start: Floats, pin: Floats) -> Estimates:
         found = fit_curves(batch, self.law, False, held, start, pin)

@@ -7,10 +7,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.sn import curve
-from fatigue_kernels.kernels.sn.curve_likelihood import GAP, SPREAD
-from fatigue_kernels.kernels.sn.random_limit import distribution as limit_law
-from fatigue_kernels.kernels.sn.random_limit import fit as limit_fit
 from fatigue_kernels.plugin import (
     Batch,
     Confidence,
@@ -21,52 +17,78 @@ from fatigue_kernels.plugin import (
     Model,
     Option,
     Parameter,
+    Remark,
     Status,
     Values,
     repeat_test,
 )
 from fatigue_plugins.common.fitting import results_of, run_kernel
 from fatigue_plugins.common.scatter import DISTRIBUTION, LAWS, standard_quantile
+from fatigue_plugins.kernels.sn import curve
+from fatigue_plugins.kernels.sn.curve_likelihood import GAP, SPREAD
+from fatigue_plugins.kernels.sn.random_limit import distribution as limit_law
+from fatigue_plugins.kernels.sn.random_limit import fit as limit_fit
 
 # No limit is reported as one this far below the lowest ln stress, which changes no life.
 _FAR_BELOW = 25.0
 _FLATTEST = -1e-3
 # From this σγ on, the 90 % limit is over twice the 10 % limit.
 _WIDE = 0.3
-_SKEW = (
+_SKEW = Remark(
+    "limit-scatter-unbounded",
     "the fatigue limit scatters more than a material's does: it mainly fits a skew in the lives, "
-    "so do not design with it"
+    "so do not design with it",
 )
 _FIXED = "sigma_gamma is 0: the data show no scatter in the fatigue limit"
 _OUTCOMES = {
-    limit_fit.FIXED_LIMIT: (Status.BOUNDARY, f"{_FIXED}, so the curve has one fixed limit"),
+    limit_fit.FIXED_LIMIT: (
+        Status.BOUNDARY,
+        Remark("fixed-limit", f"{_FIXED}, so the curve has one fixed limit"),
+    ),
     limit_fit.ONLY_LIMIT_SCATTERS: (
         Status.BOUNDARY,
-        "sigma is 0: the scatter of the fatigue limit accounts for all scatter in life, "
-        "so the scatter at high stress may be understated",
+        Remark(
+            "on-edge",
+            "sigma is 0: the scatter of the fatigue limit accounts for all scatter in life, so "
+            "the scatter at high stress may be understated",
+        ),
     ),
     limit_fit.WIDEST_LIMIT: (
         Status.BOUNDARY,
-        "sigma_gamma rests on its cap: a share of the specimens lasts "
-        "far longer at every stress; the curve is usable, the fatigue limit is not",
+        Remark(
+            "limit-scatter-unbounded",
+            "sigma_gamma rests on its cap: a share of the specimens lasts far longer at every "
+            "stress; the curve is usable, the fatigue limit is not",
+        ),
     ),
     limit_fit.NO_LIMIT: (
         Status.BOUNDARY,
-        "the data show no fatigue limit: the fit is the straight line, "
-        "and mu_gamma only stands for a limit of 0",
+        Remark(
+            "no-fatigue-limit",
+            "the data show no fatigue limit: the fit is the straight line, and mu_gamma only "
+            "stands for a limit of 0",
+        ),
     ),
     limit_fit.NOT_FALLING: (
         Status.UNFIT,
-        "life does not fall as stress rises, so there is no curve towards a fatigue limit",
+        Remark(
+            "rising",
+            "life does not fall as stress rises, so there is no curve towards a fatigue limit",
+        ),
     ),
     curve.LIMIT_AT_FAILURE: (
         Status.BOUNDARY,
-        f"{_FIXED}, which presses against the lowest stress with a failure: "
-        "the curve is a step there, and the limit may well be lower",
+        Remark(
+            "limit-at-failure",
+            f"{_FIXED}, which presses against the lowest stress with a failure: the curve is a "
+            "step there, and the limit may well be lower",
+        ),
     ),
     curve.LIMIT_AT_RUNOUT: (
         Status.BOUNDARY,
-        f"{_FIXED}, which rests on the stress of a runout and has no standard error",
+        Remark(
+            "corner", f"{_FIXED}, which rests on the stress of a runout and has no standard error"
+        ),
     ),
 }
 _CURVES = np.array([codes.OK, curve.LIMIT_AT_ZERO, curve.LIMIT_AT_FAILURE, curve.LIMIT_AT_RUNOUT])

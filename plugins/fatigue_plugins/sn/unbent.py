@@ -4,7 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from fatigue_kernels.plugin import Batch, Estimates, Floats, Model, Status, fit_series, get_model
+from fatigue_kernels.plugin import (
+    Batch,
+    Estimates,
+    Floats,
+    Model,
+    Remark,
+    Status,
+    fit_series,
+    get_model,
+)
 
 # A plastic term this many times as steep as the line is a wall at the shortest life. The likelihood
 # rises without bound that way, and the wall would promise that no part ever fails sooner.
@@ -12,12 +21,15 @@ _STEEPEST = 30.0
 _MODERATE = 4.0
 # Life that falls more slowly than this power of stress would need coefficients that overflow.
 _LEAST_SLOPE = 0.1
-_WALL = (
+_WALL = Remark(
+    "on-edge",
     "the data do not fix c: the likelihood rises as the curve turns into a wall at the shortest "
-    f"life, so c is held at {_MODERATE:g} times the slope of the straight line"
+    f"life, so c is held at {_MODERATE:g} times the slope of the straight line",
 )
 _LINE = ", so the fit is the straight line: b equals c, and only elastic + plastic has a meaning"
-_LEVEL = "life does not fall with stress, as it must on this curve; check the data"
+_LEVEL = Remark(
+    "rising", "life does not fall with stress, as it must on this curve", "check the data"
+)
 
 
 def keep_real_bends(model: Model, batch: Batch, found: Estimates, pin: Floats) -> Estimates:
@@ -41,12 +53,25 @@ def keep_real_bends(model: Model, batch: Batch, found: Estimates, pin: Floats) -
     params = np.stack([half, 1 / slope, half, 1 / slope, -scatter / slope], axis=1)
     found.params[straight], found.loglik[straight] = params[straight], line.loglik[straight]
     found.covariance[straight], found.status[straight] = np.nan, Status.BOUNDARY
-    found.message[straight] = f"the data show no bend of this kind{_LINE}"
-    found.message[straight & two_levels] = f"two stress levels cannot show a bend{_LINE}"
-
+    found.message[straight] = ""
+    found.mark(
+        straight & ~two_levels,
+        Status.BOUNDARY,
+        Remark("no-bend", f"the data show no bend of this kind{_LINE}"),
+    )
+    found.mark(
+        straight & two_levels,
+        Status.BOUNDARY,
+        Remark("no-bend", f"two stress levels cannot show a bend{_LINE}"),
+    )
     limited = found.usable & (found.params[:, 1] == 0)
-    found.mark(limited, Status.BOUNDARY, "the curve flattens to a fatigue limit, given by elastic")
+    found.mark(
+        limited,
+        Status.BOUNDARY,
+        Remark("on-edge", "the curve flattens to a fatigue limit, given by elastic"),
+    )
 
     level = enough & ~falls & unpinned
-    found.status[level], found.message[level] = Status.UNFIT, _LEVEL
+    found.status[level], found.message[level] = Status.OK, ""
+    found.mark(level, Status.UNFIT, _LEVEL)
     return found

@@ -8,7 +8,6 @@ import numpy as np
 
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.kernels.staircase import probit
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -22,46 +21,73 @@ from fatigue_kernels.plugin import (
     Option,
     Parameter,
     Query,
+    Remark,
     Status,
     Unfit,
     Values,
 )
 from fatigue_plugins.common.no_failure import log_chance_of_outlasting
 from fatigue_plugins.common.scatter import standard_cdf, standard_quantile
+from fatigue_plugins.kernels.staircase import probit
 from fatigue_plugins.staircase.bounds import RatioTests
 from fatigue_plugins.staircase.levels import nominal_stresses
 from fatigue_plugins.staircase.probit import Scale, count_levels, fit_lines
 from fatigue_plugins.staircase.up_and_down import dixon_mood, repeat_levels
 
-_UNMEASURED = "scatter is a placeholder, not a measurement, so design with a confidence bound"
+_UNMEASURED = Remark(
+    "scatter-unmeasured",
+    "scatter is a placeholder, not a measurement, so design with a confidence bound",
+)
 _OUTCOMES = {
     codes.ONE_LEVEL: (
         Status.UNFIT,
-        "all specimens ran at one stress, which gives no scatter; hold scatter or add a level",
+        Remark(
+            "one-level",
+            "all specimens ran at one stress, which gives no scatter",
+            "hold scatter or add a level",
+        ),
     ),
     probit.ALL_FAILED: (
         Status.UNFIT,
-        "every specimen failed, so the fatigue strength lies somewhere below the tested stresses",
+        Remark(
+            "no-runouts",
+            "every specimen failed, so the fatigue strength lies somewhere below the tested "
+            "stresses",
+        ),
     ),
     probit.NONE_FAILED: (
         Status.UNFIT,
-        "no specimen failed, so the fatigue strength lies somewhere above the tested stresses",
+        Remark(
+            "no-failures",
+            "no specimen failed, so the fatigue strength lies somewhere above the tested stresses",
+        ),
     ),
     probit.NOT_RISING: (
         Status.UNFIT,
-        "failures are no more frequent at high stress than at low, so they show no strength",
+        Remark(
+            "rising",
+            "failures are no more frequent at high stress than at low, so they show no strength",
+        ),
     ),
     probit.SEPARATED: (
         Status.BOUNDARY,
-        "all failures lie above all runouts, and the median may be anywhere between them",
+        Remark(
+            "separated",
+            "all failures lie above all runouts, and the median may be anywhere between them",
+        ),
     ),
     probit.ONE_MIXED_LEVEL: (
         Status.BOUNDARY,
-        "failures and runouts overlap on one level only, so the best fit is a step there",
+        Remark(
+            "separated",
+            "failures and runouts overlap on one level only, so the best fit is a step there",
+        ),
     ),
     probit.NO_CHANCE: (
         Status.UNFIT,
-        "the held scatter is far too small for these outcomes; check its unit",
+        Remark(
+            "impossible", "the held scatter is far too small for these outcomes", "check its unit"
+        ),
     ),
 }
 # A median this many times beyond the tested stresses is no estimate.
@@ -71,6 +97,7 @@ _MANY_SPECIMENS = 100
 
 class Staircase(Model):
     name = "staircase"
+    is_default = True
     title = "Staircase method"
     summary = "Median and scatter of the fatigue strength from pass or fail (up-and-down test)"
     formula = "P(failure) = Φ((S − median)/scatter), or if lognormal Φ(ln(S/median)/scatter)"
@@ -140,17 +167,24 @@ class Staircase(Model):
         found.mark(
             found.usable & free_median & ~((median > low / _ASTRAY) & (median < high * _ASTRAY)),
             Status.UNFIT,
-            "the share of failures hardly changes with stress, so the median cannot be placed",
+            Remark(
+                "undetermined",
+                "the share of failures hardly changes with stress, so the median cannot be placed",
+            ),
         )
         found.mark(
             (found.status == Status.OK) & free_median & ((median < low) | (median > high)),
             Status.OK,
-            "the median lies outside the tested stresses",
+            Remark("extrapolated", "the median lies outside the tested stresses"),
         )
         found.mark(
             found.usable & (batch.total(nominal_stresses(batch) != batch.stress) > 0),
             Status.OK,
-            "stresses that differ by far less than the step were taken as one round level",
+            Remark(
+                "levels-merged",
+                "stresses that differ by far less than the step were taken as one round level",
+                severity="note",
+            ),
         )
         stop = np.minimum.reduceat(np.where(batch.runout, batch.cycles, np.inf), starts)
         late = np.maximum.reduceat(np.where(batch.runout, 0.0, batch.cycles), starts) > stop
@@ -158,7 +192,10 @@ class Staircase(Model):
         found.mark(
             found.usable & late,
             Status.OK,
-            "some runouts were stopped before other specimens failed, yet count as passes",
+            Remark(
+                "early-runouts",
+                "some runouts were stopped before other specimens failed, yet count as passes",
+            ),
         )
 
     def simulate(
@@ -215,7 +252,11 @@ class Staircase(Model):
         if query.quantity == "strength":
             answers.remark(
                 answers.estimate == 0,
-                "a normal strength falls below zero here; use distribution=lognormal",
+                Remark(
+                    "negative-strength",
+                    "a normal strength falls below zero here",
+                    "use distribution=lognormal",
+                ),
             )
         if query.confidence is None:
             return answers
@@ -229,12 +270,18 @@ class Staircase(Model):
         if query.confidence.interval != "calibrated":
             answers.remark(
                 batch.sizes < _MANY_SPECIMENS,
-                f"with so few specimens a {query.confidence.interval} bound holds less often "
-                "than stated",
+                Remark(
+                    "approximate-bound",
+                    f"with so few specimens a {query.confidence.interval} bound holds less often "
+                    "than stated",
+                ),
             )
         if query.quantity != "probability":
             for side, empty in (("lower", answers.lower == 0), ("upper", answers.upper == np.inf)):
-                weak = f"no {side} limit was found: the data are too weak for this confidence"
+                weak = Remark(
+                    "no-bound",
+                    f"no {side} limit was found: the data are too weak for this confidence",
+                )
                 answers.remark(empty, weak)
         return answers
 
@@ -263,11 +310,19 @@ class Staircase(Model):
                 capped[:, column] |= tests.capped & (name not in self.held)
         answers.remark(
             capped,
-            "the data limit the scatter too little, so the bound assumes that it is at most "
-            f"{100 * widest:.3g} % of the stress (widest_scatter) or twice its estimate",
+            Remark(
+                "scatter-capped",
+                "the data limit the scatter too little, so the bound assumes that it is at most "
+                f"{100 * widest:.3g} % of the stress (widest_scatter) or twice its estimate",
+            ),
         )
         if self._by_formula:
-            answers.remark(slice(None), "the bound comes from the probit likelihood")
+            answers.remark(
+                slice(None),
+                Remark(
+                    "other-method", "the bound comes from the probit likelihood", severity="note"
+                ),
+            )
 
     def _wald(
         self,
@@ -297,7 +352,7 @@ class Staircase(Model):
                     shift = np.maximum(median + z * scatter + critical * error, 0.0)
                 bound = np.where(of_scatter, scatter * np.exp(critical * ss**0.5 / scatter), shift)
             getattr(answers, side)[:] = np.where(on_edge[:, None], np.nan, bound)
-        answers.remark(on_edge, "a fit on an edge has no wald bound")
+        answers.remark(on_edge, Remark("no-bound", "a fit on an edge has no wald bound"))
 
 
 def _held_lines(held: Floats, scale: Scale) -> Floats:
@@ -312,4 +367,8 @@ def _apply_formula(levels: Batch, given: Floats, code: Ints, found: Estimates) -
         try:
             dixon_mood(levels.take(slice(series, series + 1)), given[series], found, int(series))
         except Unfit as reason:
-            found.mark(int(series), Status.UNFIT, str(reason))
+            found.mark(
+                int(series),
+                Status.UNFIT,
+                Remark("not-up-and-down", str(reason), "use plain staircase"),
+            )

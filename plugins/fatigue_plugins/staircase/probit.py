@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fatigue_kernels.kernels.identifiability import SAME_LEVEL
-from fatigue_kernels.kernels.staircase.probit import fit_probit
 from fatigue_kernels.plugin import Batch, Floats, Ints
+from fatigue_plugins.kernels.staircase.probit import fit_probit
 from fatigue_plugins.staircase.levels import nominal_stresses
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.plugin import Batch, Estimates, Floats, Status, Unfit
+from fatigue_kernels.plugin import Batch, Estimates, Floats, Remark, Status, Unfit
 from fatigue_plugins.common.scatter import standard_cdf
 from fatigue_plugins.staircase.probit import probit_at
 
@@ -86,9 +86,9 @@ def dixon_mood(levels: Batch, held: Floats, found: Estimates, series: int) -> No
     load, failed, passed = (levels.columns[name] for name in ("load", "failed", "passed"))
     step = even_step(load)
     if np.isnan(step):
-        raise Unfit("Dixon-Mood needs equal steps between the levels; use plain staircase")
+        raise Unfit("Dixon-Mood needs equal steps between the levels")
     if np.abs(_net_steps_up(levels)).max() > 1:
-        raise Unfit("Dixon-Mood needs a test that went up and down by rule; use plain staircase")
+        raise Unfit("Dixon-Mood needs a test that went up and down by rule")
     rarer, shift = (failed, -0.5) if failed.sum() <= passed.sum() else (passed, 0.5)
     if not rarer.any():
         raise Unfit("Dixon-Mood needs both failures and runouts")
@@ -102,13 +102,24 @@ def dixon_mood(levels: Batch, held: Floats, found: Estimates, series: int) -> No
     information = _information((load - median) / scatter, failed + passed) * np.outer(free, free)
     found.covariance[series] = np.linalg.pinv(information) * np.outer(free, free) * scatter**2
     if first_level(levels) is None:
-        found.mark(series, Status.OK, "the counts depart a little from the up-and-down rule")
+        found.mark(
+            series,
+            Status.OK,
+            Remark(
+                "not-up-and-down",
+                "the counts depart a little from the up-and-down rule",
+                severity="note",
+            ),
+        )
     if variance < _LEAST_VARIANCE and free[1]:
         found.mark(
             series,
             Status.BOUNDARY,
-            "the step is too wide for Dixon and Mood's formula: scatter is the least that it "
-            "can give, 0.53 steps, not a measurement",
+            Remark(
+                "scatter-unmeasured",
+                "the step is too wide for Dixon and Mood's formula: scatter is the least that it "
+                "can give, 0.53 steps, not a measurement",
+            ),
         )
 
 

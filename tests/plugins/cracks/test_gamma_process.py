@@ -8,7 +8,7 @@ from scipy import special
 from support import dataset, differences
 
 import fatigue_kernels as fk
-from fatigue_kernels.kernels.cracks.gamma_density import log_below
+from fatigue_plugins.kernels.cracks.gamma_density import log_below
 
 UNIT = "gamma-process:unit_effect=gamma"
 

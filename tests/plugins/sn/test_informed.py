@@ -8,8 +8,8 @@ from scipy import stats
 from support import dataset, run, run_table, simulate_line, specimens
 
 import fatigue_kernels as fk
-from fatigue_kernels._inference import priors
 from fatigue_kernels.plugin import get_model
+from fatigue_plugins.sn import prior_learning as priors
 
 MODEL = spec(WELDS)
 NARROW = dict(zip(WELDS, (3, 0.1, 0.2, 0.5, -0.8), strict=True))
@@ -178,7 +178,7 @@ def test_series_that_say_nothing_leave_the_prior_alone(caplog):
     ]
     more = pd.concat([data, *(part.assign(series=-1 - i) for i, part in enumerate(odd))])
     assert fk.learn_prior(more.reset_index(drop=True)) == fk.learn_prior(data)
-    assert "40 of the 44 series" in caplog.text
+    assert "40 of 43 series" in caplog.text and "1 series with a bad row" in caplog.text
 
 
 def test_alike_series_give_no_prior_without_spread(caplog):

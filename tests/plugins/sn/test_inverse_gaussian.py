@@ -8,8 +8,8 @@ from scipy import optimize, stats
 from support import assert_maximum, dataset, reference_fit, run_table, specimens, stopped
 
 import fatigue_kernels as fk
-from fatigue_kernels.kernels.sn.inverse_gaussian.distribution import log_survival
 from fatigue_kernels.plugin import Values, fit_series, get_model
+from fatigue_plugins.kernels.sn.inverse_gaussian.distribution import log_survival
 
 NAME = "inverse-gaussian"
 MODEL = get_model(NAME)

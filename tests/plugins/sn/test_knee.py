@@ -14,7 +14,7 @@ from support import (
 )
 
 import fatigue_kernels as fk
-from fatigue_kernels.kernels.sn.knee.likelihood import knee_loglik
+from fatigue_plugins.kernels.sn.knee.likelihood import knee_loglik
 
 TRUTH = {"beta0": 50.0, "beta1": -6.5, "sigma": 0.45, "mu_gamma": 5.65, "sigma_gamma": 0.05}
 

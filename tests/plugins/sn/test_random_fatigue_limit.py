@@ -21,9 +21,9 @@ from support import (
 )
 
 import fatigue_kernels as fk
-from fatigue_kernels.kernels.sn.random_limit import likelihood as limit_likelihood
-from fatigue_kernels.kernels.sn.random_limit.integral import ROOM
 from fatigue_kernels.plugin import Batch, Values, fit_series, get_model
+from fatigue_plugins.kernels.sn.random_limit import likelihood as limit_likelihood
+from fatigue_plugins.kernels.sn.random_limit.integral import ROOM
 
 MODEL = "random-fatigue-limit"
 NAMES = ("beta0", "beta1", "sigma", "mu_gamma", "sigma_gamma")

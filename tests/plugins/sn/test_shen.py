@@ -6,7 +6,7 @@ from scipy import optimize, stats
 from support import assert_maximum, dataset, reference_fit, simulate_line, specimens, stopped
 
 import fatigue_kernels as fk
-from fatigue_kernels.kernels.sn.shen.likelihood import NO_PIN, shen_loglik
+from fatigue_plugins.kernels.sn.shen.likelihood import NO_PIN, shen_loglik
 
 SETS = ["aluminium_wire", "concrete", "nickel", "steel_wire", "laminate"]
 TRUTH = {"beta0": 6.8, "beta1": -0.085, "beta2": 0.5, "beta3": 14.0, "sigma": 0.02}

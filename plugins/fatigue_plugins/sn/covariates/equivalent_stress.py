@@ -4,10 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
 
-from fatigue_kernels.plugin import Batch, Estimates, Floats, Model, Parameter, Status, Values
+from fatigue_kernels.plugin import (
+    Batch,
+    Estimates,
+    Floats,
+    Parameter,
+    Remark,
+    Status,
+    Values,
+)
 from fatigue_plugins.sn.covariates.linear import regress
 from fatigue_plugins.sn.covariates.ratios import RatioModel
 from fatigue_plugins.sn.location_scale import Slopes
@@ -17,9 +26,11 @@ _LN10 = math.log(10)
 _LIMITS = 0.0, 0.6, 0.9
 #: A pin e to this power past the longest test is as good as at the limit, and can still be met.
 _ENDLESS = 25.0
-_STEP = (
+_STEP = Remark(
+    "undetermined",
     "A4 runs into the equivalent stress of a failure, which makes the curve a step: these data "
-    "cannot fix a fatigue limit; hold A4, or use walker"
+    "cannot fix a fatigue limit",
+    "hold A4, or use walker",
 )
 
 
@@ -29,6 +40,7 @@ class EquivalentStress(RatioModel):
     summary = "Curve with a fatigue limit for several stress ratios, in an equivalent stress"
     formula = "log10 N = A1 + A2·log10(Smax·(1 − R)^A3 − A4) + s·ε"
     source = "The form of MIL-HDBK-5, here fitted by maximum likelihood"
+    submodels = MappingProxyType({"walker": "edge", "astm": "edge"})
     parameters = (
         Parameter("A1", "log10 life at one unit of equivalent stress above the limit"),
         Parameter("A2", "slope of log life on log(equivalent stress − A4)"),
@@ -50,12 +62,6 @@ class EquivalentStress(RatioModel):
         by_exponent = p.A2 * equivalent * np.log1p(-p.ratio) / excess
         by_mu = _LN10, np.log(excess), by_exponent, -p.A2 / excess, 0.0
         return by_mu, (0.0, 0.0, 0.0, 0.0, _LN10)
-
-    def contains(self, other: Model) -> str | None:
-        same_law = other.option.get("distribution") == self.option["distribution"]
-        if other.name in ("walker", "astm") and same_law and not self.held:
-            return "edge"
-        return super().contains(other)
 
     def _equivalent(self, batch: Batch, exponent: Floats) -> tuple[Floats, Floats]:
         """Each specimen's equivalent stress, and each series' lowest with a failure."""
@@ -98,6 +104,7 @@ class EquivalentStress(RatioModel):
             step = stopped & (
                 found.params[:, 3] > 0.99 * self._equivalent(batch, found.params[:, 2])[1]
             )
-            found.status[step], found.message[step] = Status.UNFIT, _STEP
+            found.message[step] = ""
+            found.mark(step, Status.UNFIT, _STEP)
         self.remark_on_exponent(found)
         return self._finish(batch, found, found.params[:, 1] > 0)

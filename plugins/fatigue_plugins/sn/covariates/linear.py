@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from fatigue_kernels.kernels.regression import fit_regression
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.kernels.sn.regression import fit_regression
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -78,7 +78,7 @@ class Linear(LocationScale):
         from scipy.special import ndtri
 
         known, values = "sigma" in self.held, self.values(batch, estimates)
-        spare = batch.sizes - self.count_parameters(batch, estimates) + (not known)
+        dof = batch.sizes - self.count_parameters(batch, estimates) + (not known)
 
         def curve(series: Ints, stress: Floats, probability: Floats, level: float) -> Floats:
             p = values[series]
@@ -87,7 +87,7 @@ class Linear(LocationScale):
             shift = -ndtri(probability) * sigma / error
             if known:
                 return np.asarray(median - error * (shift + ndtri(level)))
-            unbias = np.sqrt(batch.sizes / spare)[series]
-            return np.asarray(median - error * unbias * noncentral_t(spare[series], shift, level))
+            unbias = np.sqrt(batch.sizes / dof)[series]
+            return np.asarray(median - error * unbias * noncentral_t(dof[series], shift, level))
 
         return answer_from_curve(self, batch, estimates, query, curve)

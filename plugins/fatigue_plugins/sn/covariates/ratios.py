@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.sn.regression import DEPENDENT
+from fatigue_kernels.kernels.regression import DEPENDENT
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -17,14 +17,16 @@ from fatigue_kernels.plugin import (
     Ints,
     Model,
     Query,
+    Remark,
     Status,
 )
 from fatigue_plugins.sn.covariates.linear import regress
 from fatigue_plugins.sn.location_scale import LocationScale
 
-_NO_TENSION = (
-    "a stress ratio of 1 or more means no cycle or no tension, and this model needs R < 1; "
-    "leave those specimens out"
+_NO_TENSION = Remark(
+    "no-tension",
+    "a stress ratio of 1 or more means no cycle or no tension, and this model needs R < 1",
+    "leave those specimens out",
 )
 
 
@@ -73,7 +75,11 @@ class RatioModel(LocationScale):
             self._explain(batch, ratio, free, found, code)
         slope, gamma = found.params[:, 1], found.params[:, 2] / found.params[:, 1]
         flat = found.usable & free & (slope == 0)
-        found.mark(flat, Status.UNFIT, f"with a slope of 0, {self.exponent} has no meaning")
+        found.mark(
+            flat,
+            Status.UNFIT,
+            Remark("undetermined", f"with a slope of 0, {self.exponent} has no meaning"),
+        )
         by_slope, by_product = np.where(free, [-gamma / slope, 1 / slope], 0.0)[:, :, None]
         for covariance in (found.covariance, found.covariance.swapaxes(1, 2)):
             covariance[:, 2] = by_slope * covariance[:, 1] + by_product * covariance[:, 2]
@@ -89,12 +95,17 @@ class RatioModel(LocationScale):
         found.mark(
             found.usable & free & np.isclose(lowest, highest),
             Status.UNFIT,
-            "all failures have one stress ratio, which cannot show the effect of mean stress; "
-            f"hold {self.exponent}, as in {remedy}, or use a model of one ratio",
+            Remark(
+                "one-ratio",
+                "all failures have one stress ratio, which cannot show the effect of mean stress",
+                f"hold {self.exponent}, as in {remedy}, or use a model of one ratio",
+            ),
         )
-        tangled = (
-            "among the failures the stress follows from the stress ratio, so their effects cannot "
-            f"be told apart; test one ratio at a second level, or use {remedy}"
+        tangled = Remark(
+            "collinear",
+            "among the failures the stress follows from the stress ratio, so their effects "
+            "cannot be told apart",
+            f"test one ratio at a second level, or use {remedy}",
         )
         code = np.where(code == DEPENDENT + 1, codes.FAILURES_ON_ONE_LEVEL, code) * found.usable
         found.mark_codes(code, {DEPENDENT + 2: (Status.UNFIT, tangled)})
@@ -105,6 +116,9 @@ class RatioModel(LocationScale):
             found.mark(
                 found.usable & ((value < 0) | (value > 1)),
                 Status.OK,
-                f"{self.exponent} lies outside its usual range of 0 to 1; is the stress really "
-                f"the {self.stress_is}?",
+                Remark(
+                    "unusual-exponent",
+                    f"{self.exponent} lies outside its usual range of 0 to 1; is the stress "
+                    f"really the {self.stress_is}?",
+                ),
             )

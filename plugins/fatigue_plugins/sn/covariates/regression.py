@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fatigue_kernels.kernels import codes
-from fatigue_kernels.kernels.sn.regression import DEPENDENT
+from fatigue_kernels.kernels.regression import DEPENDENT
 from fatigue_kernels.plugin import (
     Batch,
     Covariate,
@@ -20,6 +20,7 @@ from fatigue_kernels.plugin import (
     Ints,
     Model,
     Parameter,
+    Remark,
     Status,
     Values,
 )
@@ -63,6 +64,7 @@ class _Term(NamedTuple):
 
 class Regression(Linear):
     name = "regression"
+    is_default = True
     title = "Line with covariates"
     summary = "Straight line shifted by covariates: numbers, logarithms or categories"
     formula = (
@@ -141,10 +143,18 @@ class Regression(Linear):
         if any(covariate.categories for covariate in self.covariates):
             found.extras["_absent"] = (np.isnan(asked) & ~np.isnan(held)).sum(axis=1, dtype=float)
         if not self.covariates:
-            found.mark(found.usable, Status.OK, "no covariate is named, so this is a plain line")
+            found.mark(
+                found.usable,
+                Status.OK,
+                Remark(
+                    "no-covariate",
+                    "no covariate is named, so this is a plain line",
+                    severity="note",
+                ),
+            )
         return self._finish(batch, found, found.params[:, 1] > 0)
 
-    def _hold_absent_categories(self, batch: Batch, held: Floats) -> Iterator[tuple[Ints, str]]:
+    def _hold_absent_categories(self, batch: Batch, held: Floats) -> Iterator[tuple[Ints, Remark]]:
         """The categories are those of the whole table; a series is fitted with those it has."""
         for covariate in (c for c in self.covariates if c.categories):
             labels, column = covariate.categories, covariate.column
@@ -152,7 +162,11 @@ class Regression(Linear):
             if len(labels) == 1:
                 yield (
                     np.arange(len(batch)),
-                    f"{column} is {labels[0]} throughout, so it has no term",
+                    Remark(
+                        "absent-category",
+                        f"{column} is {labels[0]} throughout, so it has no term",
+                        severity="note",
+                    ),
                 )
             if present.all():
                 continue
@@ -165,11 +179,16 @@ class Regression(Linear):
                 held[lacking | (first == category), place] = 0.0
                 yield (
                     np.flatnonzero(lacking),
-                    f"no specimen has {column} {label}: its 0 is no estimate",
+                    Remark(
+                        "absent-category", f"no specimen has {column} {label}: its 0 is no estimate"
+                    ),
                 )
                 yield (
                     np.flatnonzero(first == category),
-                    f"no specimen has {column} {labels[0]}, so the shifts are from {label}",
+                    Remark(
+                        "absent-category",
+                        f"no specimen has {column} {labels[0]}, so the shifts are from {label}",
+                    ),
                 )
 
     @staticmethod
@@ -187,8 +206,12 @@ class Regression(Linear):
             for label, lost in zip(covariate.categories, unbroken.T, strict=True):
                 lost = lost & ((code >= DEPENDENT) | (code == codes.TOO_FEW_FAILURES))
                 cause = f"every specimen with {covariate.column} {label} is a runout"
-                remedy = "so its life has no upper limit; leave those out, or merge the category"
-                found.mark(lost, Status.UNFIT, f"{cause}, {remedy}")
+                remedy = "leave those out, or merge the category"
+                found.mark(
+                    lost,
+                    Status.UNFIT,
+                    Remark("no-failures", f"{cause}, so its life has no upper limit", remedy),
+                )
         pending &= found.usable
         found.mark_codes(np.where((code < DEPENDENT) & found.usable, code, codes.OK))
         labels = np.array(["", "the stress", *(term.label for term in self._terms), ""])
@@ -196,11 +219,13 @@ class Regression(Linear):
         for cause in np.unique(causes[pending], axis=0):
             series, place = pending & (causes == cause).all(axis=1), cause[0]
             if earlier := " and ".join(filter(None, labels[cause[1:] > 0])):
-                message = (
+                said = Remark(
+                    "collinear",
                     f"among the failures {labels[place]} is collinear with {earlier}: their "
-                    "effects cannot be told apart; leave one out, or hold its coefficient"
+                    "effects cannot be told apart",
+                    "leave one out, or hold its coefficient",
                 )
-                found.mark(series, Status.UNFIT, message)
+                found.mark(series, Status.UNFIT, said)
                 continue
             starts, term = batch.offsets[:-1], terms[place - 1]
             same = np.isclose(np.minimum.reduceat(term, starts), np.maximum.reduceat(term, starts))
@@ -212,4 +237,8 @@ class Regression(Linear):
                     found.mark_codes(these * level)
                 else:
                     message = f"all {who} have the same {labels[place]}, so its effect is unknown"
-                    found.mark(these, Status.UNFIT, f"{message}; leave it out")
+                    found.mark(
+                        these,
+                        Status.UNFIT,
+                        Remark("constant-covariate", f"{message}", "leave it out"),
+                    )

@@ -9,6 +9,7 @@ from fatigue_kernels.kernels.scatter import SEV
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
+    Calibration,
     Confidence,
     Estimates,
     Flags,
@@ -16,12 +17,11 @@ from fatigue_kernels.plugin import (
     Ints,
     Model,
     Query,
-    Resamples,
+    Remark,
     Values,
     answer_from_curve,
     repeat_test,
 )
-from fatigue_plugins.common.pivots import pivot_points
 from fatigue_plugins.common.scatter import standard_quantile
 
 # A stress that is typed with six digits still names its level.
@@ -89,18 +89,16 @@ class LevelPivots:
         )
         self._shape = estimates.params[0, 0]
 
-    def _resample(self, confidence: Confidence) -> Resamples:
+    def _calibrate(self, confidence: Confidence) -> Calibration:
         own = _OwnScales(self._model, self._rows)
-        return Resamples(own, self._batch, self._estimates, confidence)
+        return Calibration(own, self._batch, self._estimates, confidence)
 
-    def _points(self, resamples: Resamples, which: Ints, z: Floats, level: float) -> Floats:
-        found, truth = resamples.values, self._log_scale[which] + z / self._shape
+    def _points(self, calibration: Calibration, which: Ints, z: Floats, level: float) -> Floats:
+        def log_life(p: Values, _: Floats, which: Ints, z: Floats) -> tuple[Floats, Floats]:
+            return p.log_scale.T[which[:, 0]] + z / p.shape, 1 / p.shape
 
-        def pivots(part: slice) -> Floats:
-            miss = found.log_scale.T[which[part]] - truth[part, None]
-            return np.asarray(found.shape * miss + z[part, None])
-
-        return pivot_points(resamples, pivots, len(which), level)
+        (bounds,) = calibration.bounds(log_life, [level], which, z)
+        return np.asarray(self._shape * (self._log_scale[which] - bounds) + z)
 
     def lives(self, query: Query) -> Answers:
         """Each level's own quantile, which does not assume a straight line."""
@@ -111,28 +109,34 @@ class LevelPivots:
         answers = Answers.empty(1, len(query))
         life = np.where(tested, np.exp(self._log_scale[which] + z / self._shape), np.nan)
         answers.estimate[0] = life
-        answers.refuse(~tested[None], "no specimen failed at this stress, so it has no level life")
+        answers.refuse(
+            ~tested[None],
+            Remark("no-answer", "no specimen failed at this stress, so it has no level life"),
+        )
         if query.confidence is None or not tested.any():
             return answers
-        resamples = self._resample(query.confidence)
+        calibration = self._calibrate(query.confidence)
         if query.confidence.interval == "thoman":
             z = np.zeros(len(z))
         for side, level in query.confidence.levels.items():
-            points = np.where(tested, self._points(resamples, which, z, level), np.nan)
+            points = np.where(tested, self._points(calibration, which, z, level), np.nan)
             getattr(answers, side)[0] = life * np.exp(-points / self._shape)
             answers.extras[f"pivot_{side}"] = points[None]
-            answers.remark((tested & np.isnan(points))[None], f"no {side} bound could be computed")
-        resamples.report(answers)
+            answers.remark(
+                (tested & np.isnan(points))[None],
+                Remark("no-bound", f"no {side} bound could be computed"),
+            )
+        calibration.report(answers)
         return answers
 
     def thoman(self, query: Query) -> Answers:
         """The P-S-N line through the bounds on the levels' scales."""
         assert query.confidence is not None
-        resamples, count = self._resample(query.confidence), len(self._x)
+        calibration, count = self._calibrate(query.confidence), len(self._x)
         p, centre = self._model.values(self._batch, self._estimates), self._x.mean()
 
         def curve(series: Ints, stress: Floats, probability: Floats, level: float) -> Floats:
-            points = self._points(resamples, np.arange(count), np.zeros(count), level)
+            points = self._points(calibration, np.arange(count), np.zeros(count), level)
             tilt = (self._x - centre) @ points / ((self._x - centre) ** 2).sum()
             # Unequal margins must not tilt the bound across the estimate outside the levels.
             point = points.mean() + tilt * (np.log(stress) - centre)
@@ -140,5 +144,5 @@ class LevelPivots:
             return np.asarray(np.log(self._model.quantile(p, stress, probability)) - margin)
 
         answers = answer_from_curve(self._model, self._batch, self._estimates, query, curve)
-        resamples.report(answers)
+        calibration.report(answers)
         return answers

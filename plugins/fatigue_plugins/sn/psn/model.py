@@ -10,8 +10,6 @@ import numpy as np
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.scatter import SEV
 from fatigue_kernels.kernels.series import Specimens
-from fatigue_kernels.kernels.sn.psn import fit as pooled
-from fatigue_kernels.kernels.sn.psn.constrained import constrain
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -24,21 +22,26 @@ from fatigue_kernels.plugin import (
     Option,
     Parameter,
     Query,
+    Remark,
     Status,
     Texts,
     Values,
+    add_remark,
     fit_series,
+    remarks_in,
 )
 from fatigue_plugins.common.answering import each_series
 from fatigue_plugins.common.fitting import fit_straight_lines, results_of
 from fatigue_plugins.common.no_failure import log_chance_on_a_line
-from fatigue_plugins.common.pivots import bound_weibull
 from fatigue_plugins.common.scatter import (
     rising,
     standard_cdf,
     standard_loglik,
     standard_quantile,
 )
+from fatigue_plugins.common.weibull_bounds import bound_weibull
+from fatigue_plugins.kernels.sn.psn import fit as pooled
+from fatigue_plugins.kernels.sn.psn.constrained import constrain
 from fatigue_plugins.sn.astm import Astm
 from fatigue_plugins.sn.psn.levels import LevelPivots, level_stresses
 
@@ -49,18 +52,32 @@ _SIGNIFICANCE = 0.05
 _REASONS = {
     codes.ONE_LEVEL: (
         Status.UNFIT,
-        "P-S-N lines need failures on two stress levels or more; for one level use weibull",
+        Remark(
+            "too-few-levels",
+            "P-S-N lines need failures on two stress levels or more",
+            "for one level use weibull",
+        ),
     ),
     pooled.NO_REPEATS: (
         Status.UNFIT,
-        "no stress level has two different lives, so nothing shows the scatter within a level; "
-        "group near stresses in a column named level, or use astm:distribution=weibull",
+        Remark(
+            "no-scatter",
+            "no stress level has two different lives, so nothing shows the scatter within a level",
+            "group near stresses in a column named level, or use astm:distribution=weibull",
+        ),
     ),
     pooled.LEVEL_WITHOUT_SHAPE: (
         Status.UNFIT,
-        "two-stage pooling needs two different lives on every level; use pooling=joint",
+        Remark(
+            "no-scatter",
+            "two-stage pooling needs two different lives on every level",
+            "use pooling=joint",
+        ),
     ),
-    codes.IMPOSSIBLE: (Status.UNFIT, "the held values are too far from the data to be fitted"),
+    codes.IMPOSSIBLE: (
+        Status.UNFIT,
+        Remark("impossible", "the held values are too far from the data to be fitted"),
+    ),
 }
 
 
@@ -145,7 +162,13 @@ class Psn(Model):
         fits = fit_series(line, batch)
         if len(usable := np.flatnonzero(fits.usable)):
             found = line.objections(batch.take(usable), fits.take(usable, batch))
-            texts[usable] = [text.replace("beta1", "b").replace("sigma", "shape") for text in found]
+            held = " and ".join(name for name in ("b", "shape") if name in self.held)
+            own = Remark(
+                "rejects-held", f"the data reject this model: they contradict the held {held}"
+            )
+            for series, said in zip(usable, found, strict=True):
+                for remark in remarks_in(said):
+                    add_remark(texts, series, own if remark.code == own.code else remark)
         return texts
 
     def derived(self, p: Values) -> Mapping[str, Floats]:
@@ -201,8 +224,11 @@ class Psn(Model):
         if interval == "thoman":
             answers.remark(
                 slice(None),
-                "thoman bounds the scale only and takes the shape as known, so at a small "
-                "probability it holds far less often than stated",
+                Remark(
+                    "approximate-bound",
+                    "thoman bounds the scale only and takes the shape as known, so at a small "
+                    "probability it holds far less often than stated",
+                ),
             )
         return answers
 
@@ -225,17 +251,28 @@ def _remark_on_layout(found: Estimates, layout: Floats, unlabelled: Flags, known
     found.mark(
         usable & (used < layout[:, pooled.LEVELS]),
         Status.BOUNDARY,
-        "a level with only runouts has no finite scale, and is left out of the line",
+        Remark(
+            "level-left-out",
+            "a level with only runouts has no finite scale, and is left out of the line",
+        ),
     )
     found.mark(
         usable & (layout[:, pooled.FAILURES] < 3 * used) & (not known),
         Status.OK,
-        "with under three failures a level the fit understates the scatter; design with a bound",
+        Remark(
+            "few-failures",
+            "with under three failures a level the fit understates the scatter",
+            "design with a bound",
+        ),
     )
     found.mark(
         unlabelled,
         Status.OK,
-        "the column level does not cut the stresses into separate ranges, so it was not used",
+        Remark(
+            "levels-unused",
+            "the column level does not cut the stresses into separate ranges, so it was not used",
+            severity="note",
+        ),
     )
 
 
@@ -251,7 +288,11 @@ def _test_shapes(logs: Specimens, found: Estimates) -> None:
     found.mark(
         found.usable & (p < _SIGNIFICANCE),
         Status.OK,
-        "one shape for all levels is rejected at the 5 % level: the scatter changes with stress",
+        Remark(
+            "rejects-scatter",
+            "one shape for all levels is rejected at the 5 % level: the scatter changes with "
+            "stress",
+        ),
     )
 
 
@@ -269,6 +310,10 @@ def _test_line(logs: Specimens, found: Estimates, layout: Floats, free_height: F
     found.mark(
         found.usable & (p < _SIGNIFICANCE),
         Status.OK,
-        "a straight line through the levels is rejected at the 5 % level, and its bounds do not "
-        "allow for that; at a tested stress use the quantity level-life",
+        Remark(
+            "rejects-curve",
+            "a straight line through the levels is rejected at the 5 % level, and its bounds do "
+            "not allow for that",
+            "at a tested stress use the quantity level-life",
+        ),
     )

@@ -9,7 +9,6 @@ import numpy as np
 
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.kernels.sn.shen import fit as shen
 from fatigue_kernels.plugin import (
     Answers,
     Batch,
@@ -20,44 +19,65 @@ from fatigue_kernels.plugin import (
     Model,
     Option,
     Query,
+    Remark,
     Status,
     Values,
+    add_remark,
 )
 from fatigue_plugins.common.fitting import run_kernel
 from fatigue_plugins.common.scatter import standard_cdf, standard_loglik, standard_quantile
+from fatigue_plugins.kernels.sn.shen import fit as shen
 
 _OUTCOMES = {
     shen.NOT_FALLING: (
         Status.UNFIT,
-        "life does not fall with stress, and a curve of strength over life needs that; "
-        "check the data",
+        Remark(
+            "rising",
+            "life does not fall with stress, and a curve of strength over life needs that",
+            "check the data",
+        ),
     ),
     shen.NO_BEND: (
         Status.BOUNDARY,
-        "the data show no flattening: the fit is the straight line, and beta3 is a placeholder "
-        "far beyond the longest test",
+        Remark(
+            "no-fatigue-limit",
+            "the data show no flattening: the fit is the straight line, and beta3 is a "
+            "placeholder far beyond the longest test",
+        ),
     ),
     shen.CORNER: (
         Status.BOUNDARY,
-        "beta2 is 0: the curve is a line that turns flat at a sharp corner, whose place is less "
-        "certain than a standard error suggests",
+        Remark(
+            "corner",
+            "beta2 is 0: the curve is a line that turns flat at a sharp corner, whose place is "
+            "less certain than a standard error suggests",
+        ),
     ),
     shen.CORNER_AT_LAST_FAILURE: (
         Status.BOUNDARY,
-        "beta2 is 0 and the curve turns flat right at the longest failure: the fit allows no "
-        "later failure, which the data cannot show, so design with a confidence bound",
+        Remark(
+            "limit-at-failure",
+            "beta2 is 0 and the curve turns flat right at the longest failure: the fit allows no "
+            "later failure, which the data cannot show, so design with a confidence bound",
+        ),
     ),
     shen.HYPERBOLA: (
         Status.BOUNDARY,
-        "the likelihood rises along an endless ridge, towards a hyperbola with no straight part: "
-        "the curve is usable, beta0, beta1 and beta2 singly are not",
+        Remark(
+            "ridge",
+            "the likelihood rises along an endless ridge, towards a hyperbola with no straight "
+            "part: the curve is usable, beta0, beta1 and beta2 singly are not",
+        ),
     ),
 }
 _BIASED = "at chosen stresses, regressing stress on life overstates life at low stress"
-_CORRECTED = f"{_BIASED}; the calibrated bound allows for that, the estimate does not"
-_UNCORRECTED = (
-    f"{_BIASED}, so its bounds hold far less often than stated; use calibrated ones, or "
-    "likelihood=life"
+_CORRECTED = Remark(
+    "biased-estimate", f"{_BIASED}; the calibrated bound allows for that, the estimate does not"
+)
+_UNCORRECTED = Remark(
+    "approximate-bound",
+    f"{_BIASED}, so its bounds hold far less often than stated",
+    "use calibrated ones, or likelihood=life",
 )
 
 
@@ -109,7 +129,7 @@ class Shen(Model):
         columns: dict[str, Any] = dict(super().compare(batch, estimates, confidence))
         if confidence and confidence.interval != "calibrated" and self.likelihood != "life":
             bounded = np.isfinite(columns["fatigue_limit"])
-            columns["message"] = np.where(bounded, _UNCORRECTED, columns["message"])
+            add_remark(columns["message"], bounded, _UNCORRECTED)
         return columns
 
     def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:

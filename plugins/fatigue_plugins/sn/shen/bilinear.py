@@ -8,7 +8,7 @@ from types import MappingProxyType
 import numpy as np
 
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.plugin import Floats, Model, Parameter, Values
+from fatigue_kernels.plugin import Floats, Parameter, Values
 from fatigue_plugins.common.scatter import decile_span
 from fatigue_plugins.sn.shen.base import Shen
 
@@ -18,6 +18,7 @@ class ShenBilinear(Shen):
     title = "Shen's bent line"
     summary = "Line of stress on life that bends into a flat one, with the scatter in strength"
     formula = "ln S = beta0 + beta1·(ln N − √((ln N − beta3)² + beta2)) + sigma·ε"
+    submodels = MappingProxyType({"shen-linear": "edge"})
     parameters = (
         Parameter("beta0", "height: the curve flattens at ln S = beta0 + beta1·beta3"),
         Parameter("beta1", "half the slope of ln strength on ln life at short lives", upper=0.0),
@@ -49,11 +50,6 @@ class ShenBilinear(Shen):
             "asymptote": np.where(p["_bent"] > 0, np.exp(_asymptote(p)), np.nan),
             "TS": np.exp(decile_span(NORMAL) * p.sigma),
         }
-
-    def contains(self, other: Model) -> str | None:
-        if other.name == "shen-linear" and other.option == self.option and not self.held:
-            return "edge"
-        return super().contains(other)
 
 
 def _asymptote(p: Values) -> Floats:

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from fatigue_kernels.kernels.scatter import NORMAL
-from fatigue_kernels.kernels.sn.shen import fit as shen
 from fatigue_kernels.plugin import Floats, HeldTerm, Parameter, Values
 from fatigue_plugins.common.scatter import decile_ratio_term, decile_span
+from fatigue_plugins.kernels.sn.shen import fit as shen
 from fatigue_plugins.sn.shen.base import Shen
 
 

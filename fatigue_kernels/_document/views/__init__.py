@@ -1,0 +1,1 @@
+"""Each kind of result table as blocks, which serve the terminal and the report alike."""

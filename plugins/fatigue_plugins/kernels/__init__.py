@@ -1,0 +1,1 @@
+"""The kernels of the built-in models, a folder per family. They use only the public toolkit."""
