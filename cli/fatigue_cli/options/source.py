@@ -35,6 +35,7 @@ class Source:
     runout: tuple[str, ...]
     failed: tuple[str, ...]
     runout_at: float | None
+    failed_after: str | None
     count: str | None
     specimen: str | None
     crack: str | None
@@ -179,6 +180,7 @@ _OPTIONS = (
     _outcome("runout", "A column in which true, or WORD, means runout."),
     _outcome("failed", "A column in which true, or WORD, means failure."),
     click.option("--runout-at", type=float, metavar="N", help="Lives of N or more are runouts."),
+    _column("failed-after", "For failures found at inspections: the last life seen sound."),
     click.option(
         "--where",
         multiple=True,

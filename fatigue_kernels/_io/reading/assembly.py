@@ -68,6 +68,8 @@ class Review:
         for layout in self.layouts:
             if layout.kind != first.kind:
                 raise InputError(f"{first.table} and {layout.table} hold different kinds of data")
+            if len({"failed_after" in one.views[0].columns for one in (first, layout)}) > 1:
+                raise InputError(f"only one of {first.table} and {layout.table} has inspections")
             for kept in self._request.further:
                 if len({kept.name in one.needed_labels for one in (first, layout)}) > 1:
                     raise InputError(

@@ -33,7 +33,7 @@ from fatigue_kernels._io.reading.survey import (
 )
 from fatigue_kernels._models.model import Model
 
-_OWN = frozenset(("stress", "cycles", "runout", "level"))
+_OWN = frozenset(("stress", "cycles", "runout", "level", "failed_after"))
 # These only say which further columns a model is to use.
 _NAMING = frozenset(("covariates", "ratio", "stress_is", "group", "batch"))
 # Beyond this many rows, an intake costs little beside the fit.
@@ -84,7 +84,7 @@ def looks_read(data: Source, by: By) -> bool:
 
 
 def _says_nothing(name: Any, values: NDArray[Any]) -> bool:
-    if values.ndim > 1 or _may_count(name):
+    if values.ndim > 1 or _may_count(name) or name == "failed_after":
         return False
     if name == "specimen":
         return len(set(first_tests(values))) == len(values)
@@ -97,6 +97,12 @@ def _may_count(name: Any) -> bool:
 
 def _holds_plain_values(frame: pd.DataFrame) -> bool:
     """Whether a reader would take the numbers as they are. Bad rows are found later."""
+    if "failed_after" in frame:
+        after, cycles = frame["failed_after"], frame["cycles"]
+        if after.dtype.kind not in "if" or cycles.dtype.kind not in "if" or "runout" not in frame:
+            return False
+        if not (after.isna() | ((after >= 0) & (after < cycles) & (cycles < np.inf))).all():
+            return False
     for name in ("stress", "cycles", "runout"):
         if name not in frame:
             continue

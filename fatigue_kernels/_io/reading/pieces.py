@@ -38,6 +38,10 @@ from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 #: The column of a piece that tells where each row came from, if that is wanted.
 PLACE = "\0place"
 _MARKED_LIFE = re.compile(r"(?i)inf\w*|∞|[^\w-].*\d.*|\d.*\D")
+_NO_END = {
+    "failed_after": r"^\s*(?:[-–—]*|nan?|n/a)\s*$",
+    "cycles": r"^\s*(?:[-–—*∞]*|nan?|n/a|inf\w*)\s*$",
+}
 _SEARCHED_FAULTS, _MOST_WORDS = 1000, 6
 #: A life in brackets, or with the sign of a footnote.
 _FOOTNOTED = r"^\s*(?:[(\[](.*)[)\]]|[*†‡]+(.*)|(.*?)[*†‡]+\)?)\s*$"
@@ -132,7 +136,8 @@ class Converter:
 
     def convert(self) -> tuple[Piece, Findings]:
         layout, columns = self.layout, self.columns
-        for role, column in sorted(self.view.columns.items(), key=lambda item: item[1]):
+        in_order = sorted(self.view.columns.items(), key=lambda c: (c[0] != "failed_after", c[1]))
+        for role, column in in_order:
             columns[role] = self._numbers(role, column)
         self._check_rows_of_text()
         for role, value in {**self.view.fixed, **layout.label_constants}.items():
@@ -142,6 +147,8 @@ class Converter:
                 columns[role] = np.full(self.size, value)
         if layout.has_outcomes:
             columns["runout"] = self._runouts(columns["cycles"])
+        if "failed_after" in columns:
+            columns["failed_after"] = self._intervals()
         for name, column in layout.label_columns.items():
             columns[name] = self._labels(name, column)
         if layout.cracks and "specimen" not in columns:
@@ -156,6 +163,22 @@ class Converter:
         piece = self._select(dict(columns), count)
         self._summarise(piece)
         return piece, self.found
+
+    def _empty(self, role: str) -> Flags:
+        """Where an inspection has no such end."""
+        text = self.cells.columns[self.view.columns[role]].cast(pa.string()).fill_null("")
+        return np.asarray(pc.match_substring_regex(text, _NO_END[role], ignore_case=True))
+
+    def _intervals(self) -> Floats:
+        """The lower ends, of the failures that have one."""
+        after, cycles = self.columns["failed_after"], self.columns["cycles"]
+        life = self.layout.title(self.view.columns["cycles"])
+        for place, where, text in self._faulty(after > cycles, self.view.columns["failed_after"]):
+            self.bad[place] = (
+                f"{where}: it was sound at {quoted(text)}, which is later than its life in column "
+                f"{life}; are the two ends the wrong way round?"
+            )
+        return np.where(self.columns["runout"] | (after >= cycles), np.nan, after)
 
     def _place(self, row: int) -> str:
         index = self.cells.index
@@ -221,8 +244,11 @@ class Converter:
                 values = layout.logarithms[role] ** values
         if role == "stress" and layout.compressive:
             values = -values
-        if role == "cycles" and layout.life_scale != 1:
-            values = scaled(values, layout.life_scale)
+        if layout.scales.get(role, 1) != 1:
+            values = scaled(values, layout.scales[role])
+        if life and "failed_after" in self.columns:
+            self.stopped = self._empty(role) & (self.columns["failed_after"] > 0)
+            values = np.where(self.stopped, self.columns["failed_after"], values)
         if life:
             self.rough = values
         limit: dict[str, Any] = {}
@@ -247,6 +273,8 @@ class Converter:
         if role == "count":
             rule = f"a whole number from 0 to {MAX_COUNT:,}"
             sound = (values >= 0) & (values <= MAX_COUNT) & (values == np.floor(values))
+        elif role == "failed_after":
+            rule, sound = "a life, zero or empty", sound | (values == 0) | self._empty(role)
         elif role in layout.signed:
             rule, sound = "a finite number", np.isfinite(values)
         elif not layout.has_outcomes and role not in layout.further:

@@ -47,6 +47,10 @@ def read_specimens(
     that many cycles or more are runouts. ``decimal`` and ``encoding`` overrule a guess. Every
     guess is logged as a warning, and kept in ``attrs["notes"]``.
 
+    For failures found at inspections, ``failed_after`` names the column of the last life at which
+    each was sound: 0 if it was never inspected, and empty if its life is exact. With an empty
+    life, it is a runout there.
+
     ``covariates`` (each ``COLUMN``, ``ln(COLUMN)`` or ``category(COLUMN)``), ``group`` and
     ``ratio`` keep further columns, under the names given; that of the stress ratio is called
     ``ratio``. ``stress_is`` is maximum, amplitude or range. The table remembers these for ``fit``.

@@ -21,6 +21,9 @@ MAX_COUNTED_SPECIMENS = 20_000_000
 MAX_BAD_ROWS = 1_000_000
 #: What stands between the column and the value of a condition.
 SIGNS = r"!=|[<>=]=?"
+#: The options that name the column of a role, and those that only specimens' lives can have.
+ROLES = ("stress", "cycles", "crack", "failed_after", "count", "specimen")
+OF_SPECIMENS = ("stress", "runout", "failed", "runout_at", "failed_after", "count")
 #: For advice: a model for each kind of data that is not S-N data.
 EXAMPLE_MODELS = {"one-level": "weibull", "pass-fail": "staircase", "cracks": "gamma-process"}
 
@@ -50,6 +53,7 @@ class SpecimenOptions(FileOptions, total=False):
     runout: str | Sequence[str] | None
     failed: str | Sequence[str] | None
     runout_at: float | None
+    failed_after: str | None
     count: str | None
 
 
@@ -71,7 +75,7 @@ class Further(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    #: One of a model's kinds of data, "spectrum", or None for whatever the file holds.
+    #: One of a model's kinds of data, "spectrum", "history", or None for whatever the file holds.
     kind: str | None
     by: tuple[str, ...]
     sheet: str | None = None
@@ -80,6 +84,7 @@ class Request:
     runout: str | Sequence[str] | None = None
     failed: str | Sequence[str] | None = None
     runout_at: float | None = None
+    failed_after: str | None = None
     count: str | None = None
     specimen: str | None = None
     crack: str | None = None
@@ -96,7 +101,7 @@ class Request:
     declared: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("where", "runout", "failed", "stress", "cycles", "count", "specimen", "crack"):
+        for name in ("where", "runout", "failed", *ROLES):
             _require_names(name, getattr(self, name))
         choices(self.covariates, self.ratio, self.stress_is)
         if (self.runout or self.failed) and self.runout_at is not None:
@@ -112,7 +117,7 @@ class Request:
             b"text".decode(codecs.lookup(self.encoding or "ascii").name, "replace")
         except (LookupError, ValueError):
             raise InputError(f"unknown encoding {self.encoding!r}; try utf-8 or cp1252") from None
-        of_specimens = self.given("stress", "runout", "failed", "runout_at", "count")
+        of_specimens = self.given(*OF_SPECIMENS)
         if of_specimens and (self.kind == "cracks" or self.crack):
             first = option(**{next(iter(of_specimens)): ...})
             raise InputError(f"{first} does not apply to crack paths")
@@ -144,7 +149,7 @@ class Request:
     @property
     def columns(self) -> list[str]:
         """Every column that the caller named."""
-        roles = self.given("stress", "cycles", "count", "specimen", "crack")
+        roles = self.given(*ROLES)
         tests = [*several(self.runout), *several(self.failed), *several(self.where)]
         tested = [re.split(SIGNS, text)[0].strip() for text in tests]
         further = [kept.column for kept in self.further]

@@ -161,7 +161,7 @@ def _open(file: File, request: Request) -> Table:
             if head.startswith(starts) or head.lower().startswith(starts):
                 raise InputError(f"{file.name} {what}")
         if None not in file.opened:
-            file.opened[None] = TextTable(file.name, file.content, request.encoding)
+            file.opened[None] = TextTable(file.name, file.content, request)
         table = file.opened[None]
     if request.sheet:
         table.notes.append(f"{file.name} has no sheets, so {option(sheet=...)} was not used")

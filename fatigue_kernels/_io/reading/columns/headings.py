@@ -72,6 +72,13 @@ _WHOLE = {
     "occurrences": r"n ?i?|number|(?:\w+ )?(?:occurrences?|repetitions?|h\w{1,2}ufigkeit)"
     r"|frequency|(?:\w+ )+counts?",
     "cumulative": r"(?:\w+ )*(?:cum|cumul\w*|exceed\w*|summenh\w*|kumul\w*)(?: \w+)*",
+    "failed_after": r"failed after",
+    "strain": r"(?!.*(?:plast|elast|mean|mittel|min|rate|ratio))(?:\w+ )*"
+    r"(?:\w*strain\w*|\w*dehnung\w*|(?:δ|delta ?|d)?(?:ε|eps|epsilon) ?(?:a|t|at|ta|amp)?|e ?a)"
+    r"(?: \w+)*",
+    "stress_amplitude": r"(?!.*(?:mean|mittel|min|max|ratio|yield))(?:\w+ )*"
+    r"(?:stress\w*|spannung\w*|(?:δ|delta ?)?(?:σ|sigma) ?(?:a|amp)?|s ?a)(?: \w+)*",
+    "modulus": r"(?:\w+ )*\w*modul(?:us)?(?: \w+)*|e(?: mod)?(?: [mg]pa| [km]si)?",
     "mean": r"(?:mean|mittel\w*)(?: \w+)*|[σs] ?m",
 }
 

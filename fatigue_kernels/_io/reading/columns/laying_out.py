@@ -23,10 +23,10 @@ from fatigue_kernels._io.reading.columns.headings import (
 )
 from fatigue_kernels._io.reading.columns.layout import Layout
 from fatigue_kernels._io.reading.columns.outcomes import choose_flags, find_runout_lives, read_marks
-from fatigue_kernels._io.reading.columns.roles import NOUNS, Roles
-from fatigue_kernels._io.reading.columns.units import read_units
+from fatigue_kernels._io.reading.columns.roles import LOADS, NOUNS, Roles
+from fatigue_kernels._io.reading.columns.units import read_strain_units, read_units
 from fatigue_kernels._io.reading.numbers import Evidence, is_number, written
-from fatigue_kernels._io.reading.request import MAX_COUNT, Further, Request, several
+from fatigue_kernels._io.reading.request import MAX_COUNT, ROLES, Further, Request, several
 
 
 def lay_out(table: Preview, request: Request, late: Sequence[Row] = ()) -> Layout:
@@ -34,7 +34,7 @@ def lay_out(table: Preview, request: Request, late: Sequence[Row] = ()) -> Layou
     header = find_header(table, request)
     if not header.rows:
         raise InputError(f"{table.name} has no rows of numbers; {header.contents()}")
-    if not request.given("stress", "cycles", "crack") and request.kind != "spectrum":
+    if not request.given("stress", "cycles", "crack") and request.kind not in LOADS:
         header = wide.promote_levels(header)
     return _Chooser(table, header, request).layout(late)
 
@@ -54,11 +54,16 @@ def names_test_data(table: Preview, request: Request) -> bool:
 class _Chooser:
     def __init__(self, table: Preview, header: Header, request: Request) -> None:
         self.table, self.header, self.request = table, header, request
-        given = request.given("stress", "cycles", "crack", "count", "specimen")
+        given = request.given(*ROLES)
         self.uncounted = request.count == "none" and header.find("none") is None
         if self.uncounted:
             del given["count"]
         self.given = {role: header.require(name) for role, name in given.items()}
+        self.of_strain = "stress_amplitude" in request.declared
+        for role, heading in (("failed_after", "failed_after"), ("stress", "strain")):
+            found = [i for i in header.named(heading) if i not in self.given.values()]
+            if len(found) == 1 and (self.of_strain or role != "stress"):
+                self.given.setdefault(role, found[0])
         self.marks = read_marks(header, request)
         flags = {mark.column for mark in self.marks}
         if len({*self.given.values(), *flags}) < len(self.given) + len(flags):
@@ -78,6 +83,11 @@ class _Chooser:
             return column
         if kept.column not in (split_term(term)[0] for term in self.request.declared):
             return header.require(kept.column)
+        alike = [i for i, own in enumerate(header.names) if core(own) == core(kept.column)]
+        if not alike and kept.name in ("stress_amplitude", "modulus"):
+            alike = [i for i in header.named(kept.name) if i not in self.given.values()]
+        if len(alike) == 1:
+            return alike[0]
         keyword = "ratio" if kept.name == "ratio" else "covariates"
         if self.request.given(keyword):
             return header.require(kept.column)
@@ -90,7 +100,7 @@ class _Chooser:
 
     def layout(self, late: Sequence[Row]) -> Layout:
         header, request = self.header, self.request
-        stops = None if request.kind in ("cracks", "spectrum") else find_runout_lives(header)
+        stops = None if request.kind in ("cracks", *LOADS) else find_runout_lives(header)
         stops = None if stops in self.used or header.blocks() else stops
         self.used |= set() if stops is None else {stops}
         roles = Roles(header, request, self.given, self.used)
@@ -104,6 +114,10 @@ class _Chooser:
             kind,
             views,
         )
+        if "failed_after" in self.given and layout.has_outcomes:
+            if layout.spread or "cycles" not in views[0].columns:
+                raise InputError(f"{header.table}: inspections need one column for each end")
+            views[0].columns["failed_after"] = self.given["failed_after"]
         if stops is not None and layout.has_outcomes and not layout.spread:
             layout.runout_lives = stops
             header.note(f"took column {header.title(stops)} as the lives of the runouts")
@@ -114,13 +128,15 @@ class _Chooser:
         self.used |= set(layout.number_columns)
         specimens = [i for i in roles.specimens if i not in layout.number_columns]
         layout.specimen = specimens[0] if len(specimens) == 1 else None
-        if "minimum" in views[0].columns:  # of a spectrum, whose note tells both ends
+        if "minimum" in views[0].columns or kind == "history":
             layout.signed |= {"stress", "minimum"}
         else:
             self._state_guesses(layout)
         read_units(header, layout)
         self._labels(layout)
         self._further(layout)
+        if self.of_strain and "stress" in views[0].columns:
+            read_strain_units(header, layout)
         seen = header.with_rows(late)
         if layout.has_outcomes:
             self._count(layout)
@@ -193,7 +209,7 @@ class _Chooser:
             own = layout.number_columns.get(column) if column is not None else None
             if name in self.keys or name == own:
                 continue
-            if name in ("stress", "cycles", "runout", "crack"):
+            if name in ("stress", "cycles", "runout", "crack", "failed_after"):
                 raise InputError(
                     f"{header.table}: a further column cannot be called {quoted(name)}; "
                     "rename it or give its number"
@@ -324,6 +340,7 @@ class _Chooser:
         )
         if not layout.binary and not layout.spread:
             layout.watched = {i: header.texts(i) for i in found.open_columns}
+        layout.flagged |= "failed_after" in self.given
         if layout.spread and layout.flagged:
             raise InputError(
                 f"{header.table}: a flag cannot tell which of the lives in its row is the runout; "

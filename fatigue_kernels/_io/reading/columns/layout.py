@@ -9,6 +9,8 @@ from fatigue_kernels._io.reading.columns.conditions import Condition
 from fatigue_kernels._io.reading.columns.flags import Flag
 from fatigue_kernels._io.reading.numbers import Evidence
 
+LIVES = ("cycles", "failed_after")
+
 
 @dataclass
 class View:
@@ -59,7 +61,8 @@ class Layout:
     watched: dict[int, set[str]] = field(default_factory=dict)
     #: The columns that a fit passes over. Only their first rows are read.
     spare: list[int] = field(default_factory=list)
-    life_scale: float = 1.0
+    #: By role: the factor on its numbers, as for lives in thousands.
+    scales: dict[str, float] = field(default_factory=dict)
     #: By role: the base of the logarithms that its column holds.
     logarithms: dict[str, float] = field(default_factory=dict)
     #: Whether the stresses are written as negative numbers.
@@ -79,7 +82,7 @@ class Layout:
 
     @property
     def has_outcomes(self) -> bool:
-        return self.kind not in ("cracks", "spectrum")
+        return self.kind not in ("cracks", "spectrum", "history")
 
     @property
     def spread(self) -> str | None:
@@ -95,7 +98,7 @@ class Layout:
     def result_columns(self) -> list[int]:
         """Those of stress, life and crack size."""
         roles = self.number_columns.items()
-        return [column for column, role in roles if role in ("stress", "cycles", "crack")]
+        return [column for column, role in roles if role in ("stress", "crack", *LIVES)]
 
     @property
     def text_columns(self) -> set[int]:
@@ -110,7 +113,7 @@ class Layout:
 
     def is_whole(self, role: str) -> bool:
         """Whether the numbers of a role are, as a rule, whole."""
-        plain = role == "cycles" and self.life_scale <= 1 and role not in self.logarithms
+        plain = role in LIVES and self.scales.get(role, 1) <= 1 and role not in self.logarithms
         return plain or role == "count"
 
     def unit(self, role: str) -> str:

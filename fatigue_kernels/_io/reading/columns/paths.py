@@ -41,6 +41,8 @@ def column_per_path(
     role, shared = axes[0]
     paths = [i for i in numeric if i != shared and i not in used]
     paths = [i for i in paths if not header.is_counter(i) and not header.is_binary(i)]
+    # A width or a load stays as it is, where a crack grows.
+    paths = [i for i in paths if len(set(header.values(i))) > 1 or len(header.values(i)) == 1]
     readings, names = header.values(shared), [header.names[i] for i in paths]
     names = names if header.cells else [str(place + 1) for place in range(len(paths))]
     if len(paths) < 2 or len(set(readings)) < len(readings) or len(set(names) - {""}) < len(names):

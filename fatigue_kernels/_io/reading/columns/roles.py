@@ -23,9 +23,10 @@ from fatigue_kernels._io.reading.columns.headings import (
     role_of,
 )
 from fatigue_kernels._io.reading.columns.layout import View
-from fatigue_kernels._io.reading.request import EXAMPLE_MODELS, Request
+from fatigue_kernels._io.reading.request import EXAMPLE_MODELS, OF_SPECIMENS, Request
 
 NOUNS = {"stress": "stress", "cycles": "life", "crack": "crack size"}
+LOADS = ("spectrum", "history")
 # A column with an unknown heading is offered as the stress if life falls this surely with it.
 _FALLING = -0.4
 # In MPa. No material bears more.
@@ -48,7 +49,10 @@ class Roles:
         """The kind of data that the table holds, and where."""
         request = self.request
         if request.kind == "spectrum":
+            self._refuse_history()
             return "spectrum", [View(self._spectrum())]
+        if request.kind == "history":
+            return "history", [View({"stress": self._history()})]
         if request.kind == "cracks" or request.crack or self._holds_long_paths():
             return "cracks", self._paths()
         may_be_paths = not request.kind and not self._signs_of_specimens()
@@ -145,7 +149,7 @@ class Roles:
         raise Choice(said, **({} if likely is None else {role: header.name(likely)}))
 
     def _signs_of_specimens(self) -> bool:
-        asked = self.request.given("stress", "runout", "failed", "runout_at", "count")
+        asked = self.request.given(*OF_SPECIMENS) or "failed_after" in self.given
         return bool(asked or self.candidates("stress") or any(map(is_flag, self.header.names)))
 
     def _is_pass_fail(self) -> bool:
@@ -154,7 +158,7 @@ class Roles:
 
     def _holds_long_paths(self) -> bool:
         request, header = self.request, self.header
-        if request.kind or request.given("stress", "runout", "failed", "runout_at", "count"):
+        if request.kind or request.given(*OF_SPECIMENS):
             return False
         sizes, filled = self.candidates("crack"), [header.filled[i] for i in self.specimens]
         readings = max((len(names) / max(len(set(names)), 1) for names in filled), default=1)
@@ -197,7 +201,7 @@ class Roles:
     def _specimens(self) -> list[View]:
         header, kind = self.header, self.request.kind
         stresses, lives = self.candidates("stress"), self.candidates("cycles")
-        unasked = not self.request.given("cycles", "runout", "failed")
+        unasked = not self.request.given("cycles", "runout", "failed", "failed_after")
         by_columns = unasked and not self.request.stress
         if by_columns and not self._signs_of_specimens() and self._wide_paths(expected=False):
             self._missing("stress")
@@ -235,6 +239,42 @@ class Roles:
             raise Choice(
                 f"{header.table} seems to hold blocks side by side ({header.contents()}); name "
                 f"the columns of one with {option(stress=...)} and {option(cycles=...)}"
+            )
+
+    def _signals(self) -> list[int]:
+        """The columns of numbers that are no clock."""
+        header = self.header
+        numeric = [i for i in range(len(header.names)) if header.holds_numbers(i)]
+        clocks = [i for i in numeric if (np.diff(header.values(i)) > 0).all()]
+        clocks += header.named("time")
+        return [i for i in numeric if i not in clocks or len(numeric) == 1]
+
+    def _history(self) -> int:
+        header, signals = self.header, self._signals()
+        found = signals if len(signals) == 1 and not self.given else self.candidates("stress")
+        if len(found) != 1:
+            raise InputError(
+                f"{header.table}: found no one column for the load ({header.contents()}); name it "
+                f"with {option(history_column=...)}"
+            )
+        return found[0]
+
+    def _refuse_history(self) -> None:
+        """A load goes up and down, and no column beside it holds numbers of cycles."""
+        header, signals = self.header, self._signals()
+        counts = [*self.candidates("cycles"), *header.named("count"), *header.named("occurrences")]
+        if not signals or any(i in signals for i in counts) or "cycles" in self.given:
+            return
+        alone = sum(map(header.holds_numbers, range(len(header.names)))) == 1
+        timed = bool(header.named("time")) or (len(signals) == 1 and not counts)
+        values = np.array(header.values(signals[0]))
+        steps = np.sign(np.diff(values))
+        turns = np.count_nonzero(np.diff(steps[steps != 0]))
+        like_counts = (values >= 0).all() and not (2 * values % 1).any() and len(values) < 300
+        if timed and turns > 3 and (alone or header.named("time") or not like_counts):
+            raise InputError(
+                f"{header.table} is a load history, not a spectrum of stresses and their cycles; "
+                f"give it as {option(history=...)}"
             )
 
     def _spectrum(self) -> dict[str, int]:

@@ -21,7 +21,7 @@ SUMMARY = (
     r"|mittelwert|summe|gesamt|standardabweichung|(?P<end>m(?:in|ax)(?:imum)?)):?"
 )
 _SUMMARY = re.compile(SUMMARY)
-_NO_NUMBERS = "with no test result"
+NO_RESULT = "with no test result"
 
 
 def gather(rows: Iterable[Row], layout: Layout, last: bool) -> Cells:
@@ -36,7 +36,7 @@ def gather(rows: Iterable[Row], layout: Layout, last: bool) -> Cells:
         if is_comment(cells):
             kind = "of numbers commented out" if sum(map(is_number, cells)) > 1 else ""
         elif not any(cell(cells, i) for i in numeric) and _is_aside(cells, layout):
-            kind = _NO_NUMBERS
+            kind = NO_RESULT
         elif cells == layout.heading_cells:
             skipped.setdefault("repeating the headings", []).append(number)
             continue
@@ -54,7 +54,7 @@ def gather(rows: Iterable[Row], layout: Layout, last: bool) -> Cells:
             skipped.setdefault("of totals or averages", []).append(kept.pop()[0])
         elif _is_remark(cells, numeric, layout):
             asides.append(kept.pop())
-            skipped.setdefault(_NO_NUMBERS, []).append(asides[-1][0])
+            skipped.setdefault(NO_RESULT, []).append(asides[-1][0])
         else:
             break
 

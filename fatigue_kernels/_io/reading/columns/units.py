@@ -10,13 +10,27 @@ from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._io.reading.cells import cell, quoted
 from fatigue_kernels._io.reading.columns.conditions import rows_meeting
 from fatigue_kernels._io.reading.columns.header import Header
-from fatigue_kernels._io.reading.columns.headings import is_logarithm, is_named, life_scale, role_of
+from fatigue_kernels._io.reading.columns.headings import (
+    core,
+    is_logarithm,
+    is_named,
+    life_scale,
+    role_of,
+    same_name,
+)
 from fatigue_kernels._io.reading.columns.layout import Layout
 
 _LONGEST_HEADING = 30
 _LARGEST_LOGARITHM = 30
 #: A "log" beyond these cannot be to the base 10.
-_LARGEST_EXPONENT = {"cycles": 11, "stress": 9, "crack": 6}
+_LARGEST_EXPONENT = {"cycles": 11, "stress": 9, "crack": 6, "failed_after": 11}
+_STRAIN_UNITS = {
+    0.01: r"%|per ?cent|pct|prozent",
+    1e-3: r"‰|mm/m\b",
+    1e-6: r"micro|[μu](?:ε|m/m|strain)",
+}
+_PASCALS = {"gpa": 1e9, "mpa": 1e6, "n/mm": 1e6, "kpa": 1e3, "pa\\b": 1.0}
+_PASCALS |= {"msi": 6894.757e6, "ksi": 6894.757e3, "psi": 6894.757}
 
 
 def read_units(header: Header, layout: Layout) -> None:
@@ -38,15 +52,53 @@ def read_units(header: Header, layout: Layout) -> None:
     if "cycles" not in view.columns:
         return
     name = "" if heads_values else _life_heading(header, layout)
-    layout.life_scale = life_scale(name)
-    if layout.life_scale == 1:
+    scale = layout.scales["cycles"] = life_scale(name)
+    if "failed_after" in view.columns:
+        own = header.names[view.columns["failed_after"]]
+        states_unit = life_scale(own) != 1 or role_of(own)[0] == "cycles"
+        layout.scales["failed_after"] = life_scale(own) if states_unit else scale
+    if scale == 1:
         _warn_of_unit_in_title(header, layout)
         if layout.has_outcomes and "cycles" not in layout.logarithms:
             _warn_of_fractions(header, view.columns["cycles"])
         return
     layout.axes["cycles"] = "Cycles"
-    factor = f"{layout.life_scale:,.1f}".removesuffix(".0")
+    factor = f"{scale:,.1f}".removesuffix(".0")
     header.note(f"lives are headed {quoted(name)}, so they were multiplied by {factor}")
+
+
+def read_strain_units(header: Header, layout: Layout) -> None:
+    """A strain becomes a plain amplitude, and a modulus gets the unit of the stress."""
+    columns = layout.views[0].columns
+    name = header.names[strain := columns["stress"]]
+    said = same_name(" ".join([name, *header.filled[strain][:1]]))
+    size = statistics.median(map(abs, header.values(strain) or [0]))
+    stated = (factor for factor, unit in _STRAIN_UNITS.items() if re.search(unit, said))
+    # No cyclic test reaches a tenth, so larger numbers are in another unit.
+    factor = next(stated, 1e-6 if size > 100 else 0.01 if size > 0.1 else 1.0)
+    factors = {"stress": factor * _amplitude_share(name)}
+    if factors["stress"] != 1:
+        layout.axes["stress"] = "Strain amplitude"
+    stress, modulus = (columns.get(f"column {own}") for own in ("stress_amplitude", "modulus"))
+    if stress is not None:
+        factors["column stress_amplitude"] = _amplitude_share(header.names[stress])
+    if stress is not None and modulus is not None:
+        own, wanted = (_pascals(header.names[i]) for i in (modulus, stress))
+        factors["column modulus"] = own / (wanted or 1e6) if own else 1.0
+    for role, factor in factors.items():
+        if factor != 1:
+            layout.scales[role] = factor
+            header.note(f"column {header.title(columns[role])} was multiplied by {factor:g}")
+
+
+def _amplitude_share(heading: str) -> float:
+    is_range = re.search(r"range|schwingbreite|δ|delta", core(heading))
+    return 0.5 if is_range and not re.search(r"/ ?2|ampl|half", heading.lower()) else 1.0
+
+
+def _pascals(heading: str) -> float:
+    words = same_name(heading).replace("_", " ")
+    return next((size for unit, size in _PASCALS.items() if re.search(rf"\b{unit}", words)), 0.0)
 
 
 def _read_logarithms(header: Header, layout: Layout, role: str, column: int) -> None:
@@ -55,7 +107,7 @@ def _read_logarithms(header: Header, layout: Layout, role: str, column: int) -> 
     if largest > _LARGEST_LOGARITHM * (2 if binary else 1):  # it tells how they are to be plotted
         return
     natural = re.search(r"(?i)\bln|log[ _]?e\b|natural", name) or (
-        "10" not in name and largest > _LARGEST_EXPONENT[role]
+        "10" not in name and largest > _LARGEST_EXPONENT.get(role, 9)
     )
     base, power = (2.0, "2^x") if binary else (math.e, "e^x") if natural else (10.0, "10^x")
     layout.logarithms[role] = base

@@ -64,13 +64,18 @@ def narrow_encoding(content: bytes) -> str:
     return best.encoding if best else "latin-1"
 
 
-def find_delimiter(text: str) -> str:
+def find_delimiter(text: str, decimal: str | None) -> str:
     """The delimiter under which most lines fall into numbers."""
     lines = re.split(r"\r\n?|\n", text)
     if stated := re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', lines[0]):
         return stated[1]
     lines = [line for line in lines if line.strip()]
     lines = lines[:100] + lines[100:][-50:]
+    one_heading = len(lines) > 1 and bool(re.fullmatch(r"[^\d,;|\t#][^,;|\t]*", lines[0]))
+    if (decimal == "," or (one_heading and "-" in text)) and all(
+        re.fullmatch(r" *[+-]?\d+(?:,\d+)? *", line) for line in lines[one_heading:]
+    ):
+        return ";"  # one column with decimal commas
     scores = {}
     for delimiter in _DELIMITERS:
         rows = (_split(line[:4000], delimiter) for line in lines if delimiter in line)

@@ -21,7 +21,7 @@ from fatigue_kernels._io.reading.columns.layout import Layout
 from fatigue_kernels._io.reading.columns.rows import SUMMARY, gather
 from fatigue_kernels._io.reading.formats import dialect
 from fatigue_kernels._io.reading.formats.table import Table
-from fatigue_kernels._io.reading.request import MAX_LINE_BYTES
+from fatigue_kernels._io.reading.request import MAX_LINE_BYTES, Request
 
 PART_BYTES = 1 << 22
 SAMPLE_BYTES = 1 << 16
@@ -40,10 +40,11 @@ class _Part(NamedTuple):
 
 
 class TextTable(Table):
-    def __init__(self, name: str, content: str | bytes, encoding: str | None) -> None:
+    def __init__(self, name: str, content: str | bytes, request: Request) -> None:
         """``content`` is a path, or the bytes of a stream."""
         super().__init__(name)
         self._content = content
+        encoding = request.encoding
         self._encoding = encoding and codecs.lookup(encoding).name.removesuffix("-sig")
         with self._open() as stream:
             head = stream.read(4096)
@@ -62,7 +63,7 @@ class TextTable(Table):
         size = max(SAMPLE_BYTES, _line_start(block, _SAMPLE_LINES))
         self._small = self.parts == 1 and len(block) <= size
         text = self._decode(block if self._small else block[: self._cut(block[:size], 1)], 1)
-        self.delimiter = dialect.find_delimiter(text.lstrip("\ufeff"))
+        self.delimiter = dialect.find_delimiter(text.lstrip("\ufeff"), request.decimal)
         self.sample = list(dialect.split_rows(text, self.delimiter, 1, name))
         dialect.resplit_headings(self.sample, text, self.delimiter)
 
