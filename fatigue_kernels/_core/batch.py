@@ -14,6 +14,7 @@ from fatigue_kernels.kernels.series import runout_limits
 
 #: Begins the key of a further column, so that no heading can be taken for another column.
 FURTHER = "further "
+FAILED_AFTER = "failed_after"
 
 
 class Batch:
@@ -43,6 +44,26 @@ class Batch:
     @property
     def runout(self) -> Flags:
         return self.columns["runout"]
+
+    @property
+    def failed_after(self) -> Floats | None:
+        """For a failure found at the inspection at ``cycles``: the last at which it was sound.
+
+        0 if there was none, and NaN for an exact life or a runout. None without any interval.
+        """
+        return self.columns.get(FAILED_AFTER)
+
+    @property
+    def exact(self) -> Flags:
+        """Per row: whether it is a failure whose life is known."""
+        after = self.failed_after
+        return ~self.runout if after is None else ~self.runout & np.isnan(after)
+
+    @property
+    def inspected(self) -> Flags:
+        """Per series: whether any failure is known only to lie between two inspections."""
+        after = self.failed_after
+        return np.zeros(len(self), bool) if after is None else self.total(after >= 0) > 0
 
     @property
     def further(self) -> dict[str, Floats]:

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from fatigue_kernels._core.covariates import Covariate
 from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates, Values, name_values
+from fatigue_kernels._core.intervals import log_between
 from fatigue_kernels._core.query import Answers, Confidence, Query
 from fatigue_kernels._core.remarks import Texts
 from fatigue_kernels.kernels.jit import Flags, Floats
@@ -70,6 +72,12 @@ def defines(model: ModelContract, method: str) -> bool:
     return not getattr(getattr(type(model), method), "is_default", False)
 
 
+def library_version(model: ModelContract, method: str) -> Callable[..., Any]:
+    """The default of a method, which the model may have overridden."""
+    versions = (vars(base).get(method) for base in type(model).__mro__)
+    return partial(next(each for each in versions if each and "is_default" in vars(each)), model)
+
+
 class ModelContract:
     """All that the library may ask of a model. ``Model`` fills in a default for each method."""
 
@@ -110,6 +118,8 @@ class ModelContract:
     takes_covariates: bool = False
     #: True if it allows for the batches (heats, labs or builds) that the user names a column of.
     takes_batches: bool = False
+    #: Those of its own hooks that allow for ``batch.failed_after``. The library sees to the rest.
+    inspection_hooks: Sequence[str] = ()
     #: For ``check_model``: the names of checks to leave out, each with the reason.
     checks_that_do_not_apply: Mapping[str, str] = {}
 
@@ -166,6 +176,16 @@ class ModelContract:
         """The estimates by name, an entry per specimen, with that specimen's covariates."""
         p = self.values(batch, estimates)[batch.series_of_row]
         return Values({**vars(p), **self.row_columns(batch)})
+
+    def row_loglik(self, p: Values, batch: Batch) -> Floats:
+        """``loglik`` of each specimen; for an interval, the log probability of failing in it."""
+        after = batch.failed_after
+        ended = batch.runout if after is None else ~batch.exact
+        terms = np.asarray(self.loglik(p, batch.stress, batch.cycles, ended))
+        if after is None:
+            return terms
+        sound = self.loglik(p, batch.stress, np.where(after > 0, after, batch.cycles), ended)
+        return np.where(after >= 0, log_between(np.where(after > 0, sound, 0.0), terms), terms)
 
     def for_data(self, dataset: Dataset) -> ModelContract:
         """The model to fit to these data: this one, unless its declarations depend on them.

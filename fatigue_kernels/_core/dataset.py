@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fatigue_kernels._core.batch import FURTHER, Batch
+from fatigue_kernels._core.batch import FAILED_AFTER, FURTHER, Batch
 from fatigue_kernels._core.covariates import (
     Covariate,
     bad_values,
@@ -46,6 +46,7 @@ _FEW_ROWS = 500
 # These are sorted in less time than it takes to share them out.
 _ROWS_IN_ONE_CALL = 50_000
 _POSITIVE = "is not a positive finite number"
+_BEFORE = "does not lie between 0 and the life at which the failure was found; are the two swapped?"
 
 
 @dataclass
@@ -266,6 +267,8 @@ def sort_specimens(
     ordered = np.empty(len(stress)), np.empty(len(stress)), np.empty(len(stress), bool)
     failures = np.empty(len(offsets) - 1, np.int64)
     sources = {name: _read_only(column) for name, column in (others or {}).items()}
+    if FAILED_AFTER in sources:  # NaN has no place in an order
+        sources[FAILED_AFTER] = _read_only(np.nan_to_num(sources[FAILED_AFTER], nan=np.inf))
     carried = {name: np.empty(len(stress)) for name in sources}
 
     def sort(chunk: slice) -> None:
@@ -293,7 +296,18 @@ def sort_specimens(
         sort(slice(0, len(failures)))
     else:
         for_chunks(offsets, sort)
+    if FAILED_AFTER in carried:
+        carried[FAILED_AFTER][carried[FAILED_AFTER] == np.inf] = np.nan
     return Batch(offsets, dict(zip(SPECIMEN_COLUMNS, ordered, strict=True)) | carried), failures
+
+
+def _intervals(frame: pd.DataFrame, cycles: Floats, runout: Flags) -> tuple[Floats, Flags]:
+    """The lower end of each interval, and which rows have one that cannot be so."""
+    after = numbers(frame, FAILED_AFTER)
+    bad = (
+        (after < 0) | (after > cycles) | (np.isnan(after) & frame[FAILED_AFTER].notna().to_numpy())
+    )
+    return np.where(runout | (after == cycles) | bad, np.nan, after), bad
 
 
 def _specimens(frame: pd.DataFrame, groups: Groups, terms: Sequence[str]) -> Dataset:
@@ -301,6 +315,13 @@ def _specimens(frame: pd.DataFrame, groups: Groups, terms: Sequence[str]) -> Dat
     runout, unclear = _runouts(frame)
     covariates, further = read_covariates(frame, terms)
     others = {FURTHER + name: column for name, column in further.items()}
+    unreadable = bad_values(covariates, further)
+    if FAILED_AFTER in frame:
+        after, bad = _intervals(frame, cycles, runout)
+        if not np.isnan(after).all():
+            others = {FAILED_AFTER: after, **others}
+        if bad.any():
+            unreadable = {**unreadable, FAILED_AFTER: (bad, _BEFORE)}
     if "level" in frame:
         others["level"] = ranks(frame["level"]).astype(np.float64)
     batch, failures = sort_specimens(groups.offsets, groups.order, stress, cycles, runout, others)
@@ -309,7 +330,6 @@ def _specimens(frame: pd.DataFrame, groups: Groups, terms: Sequence[str]) -> Dat
     names = frame["specimen"] if "specimen" in frame and frame.columns.is_unique else None
     origin = Origin(groups, stress, cycles, runout, others, frame.index, names)
     dataset = Dataset(batch, groups.keys, failures, covariates=covariates, origin=origin)
-    unreadable = bad_values(covariates, further)
     if unclear is not None or failures.min() < 0 or unreadable:
         faults = {
             "stress": (~(np.isfinite(stress) & (stress > 0)), _POSITIVE),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fatigue_kernels._core.batch import Batch
@@ -16,6 +18,8 @@ REFERENCE_STRESS = Option(
 REFERENCE_LIFE = Option(
     "reference_life", None, (), "unless given, the geometric mean of the series' lives"
 )
+# Begins the key of a column that repeats one number of each series, which a model reads in ``p``.
+_CONSTANT = "constant "
 
 
 def declared_references(model: ModelContract) -> dict[str, float | None]:
@@ -29,13 +33,17 @@ def declared_references(model: ModelContract) -> dict[str, float | None]:
 
 
 def references(model: ModelContract, batch: Batch) -> dict[str, Floats]:
-    """Each reference that the model asks for, with an entry per series."""
-    found = {}
+    """Each reference that the model asks for or the batch carries, with an entry per series."""
+    found = {
+        key.removeprefix(_CONSTANT): column[batch.offsets[:-1]]
+        for key, column in batch.columns.items()
+        if key.startswith(_CONSTANT)
+    }
     for name, value in declared_references(model).items():
+        if name in found:
+            continue
         if value is not None:
             found[name] = np.full(len(batch), value)
-        elif name in batch.columns:
-            found[name] = batch.columns[name][batch.offsets[:-1]]
         else:
             logs = batch.log_stress if name == REFERENCE_STRESS.name else batch.log_cycles
             found[name] = np.exp(batch.total(logs) / batch.sizes)
@@ -44,6 +52,11 @@ def references(model: ModelContract, batch: Batch) -> dict[str, Floats]:
 
 def hand_down_references(model: ModelContract, test: Batch, repeats: Batch) -> Batch:
     """Give repeats the references of their test, or their parameters would mean other things."""
-    for name, value in references(model, test).items():
-        repeats.columns[name] = np.full(len(repeats.stress), value[0])
-    return repeats
+    own = references(model, test)
+    return with_constants(repeats, {name: np.full(len(repeats), own[name][0]) for name in own})
+
+
+def with_constants(batch: Batch, constants: Mapping[str, Floats]) -> Batch:
+    """The batch, carrying these numbers of each series as its references."""
+    columns = {_CONSTANT + name: np.repeat(c, batch.sizes) for name, c in constants.items()}
+    return Batch(batch.offsets, batch.columns | columns) if columns else batch

@@ -11,6 +11,7 @@ from fatigue_kernels._core.estimates import Estimates, Status
 from fatigue_kernels._core.hooks import Nonsense, check_array, fit_takes, hooks, isolate
 from fatigue_kernels._core.parallel import Progress, for_chunks
 from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._inference.inspections.fit import fit_inspected
 from fatigue_kernels._inference.numerical.fit import fit_numerically
 from fatigue_kernels.kernels.jit import Floats
 
@@ -64,17 +65,22 @@ def fit_series(
         held is None or fit_takes(model, "held")
     )
 
+    def fit(part: Batch, held: Floats, start: Floats, pin: Floats) -> Estimates:
+        if compiled:
+            found = hooks(model).fit(batch=part, held=held, start=start, pin=pin)
+        else:
+            found = fit_numerically(model, part, held, start, pin)
+        return _checked(model, part, found)
+
     def call(chosen: slice) -> Estimates:
         part = batch if chosen.stop - chosen.start == count else batch.take(chosen)
         rows = np.empty((len(part), size)), np.empty((len(part), size)), np.empty((len(part), 3))
         for row, request in zip(rows, requests, strict=True):
             several = isinstance(request, np.ndarray) and request.ndim == 2
             row[:] = request[chosen] if several else request  # type: ignore[index]
-        if compiled:
-            found = hooks(model).fit(batch=part, held=rows[0], start=rows[1], pin=rows[2])
-        else:
-            found = fit_numerically(model, part, *rows)
-        return _checked(model, part, found)
+        if part.failed_after is None or (compiled and "fit" in model.inspection_hooks):
+            return fit(part, *rows)
+        return _checked(model, part, fit_inspected(model, fit, part, *rows))
 
     def broken(message: str) -> Estimates:
         failed = Estimates.empty(1, size)

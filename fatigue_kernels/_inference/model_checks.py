@@ -47,9 +47,8 @@ def objections(model: ModelContract, batch: Batch, estimates: Estimates) -> Text
     if not kind_of(model).has_lives:
         return texts
     if kind_of(model).has_curve:
-        scores = _Scores.of(
-            _alike(model, batch, estimates), _residuals(model, batch, estimates), model
-        )
+        residual, doubt = _residuals(model, batch, estimates)
+        scores = _Scores.of(_alike(model, batch, estimates), residual, doubt, model)
         way_out = "try other models" if model.covariates else "use -m auto"
         bent, flared = scores.curvature_p() < _LEVEL, scores.changing_scatter_p() < _SCATTER_LEVEL
         curve = Remark("rejects-curve", f"{_REJECTED}: the lives follow another curve", way_out)
@@ -77,7 +76,8 @@ def residuals_and_outliers(
     """
     from scipy.special import ndtr, ndtri
 
-    tested = residual = _residuals(model, batch, estimates)
+    residual, doubt = _residuals(model, batch, estimates)
+    tested = residual
     if model.limit_parameter:
         endless = np.full(len(residual), 1e300)
         mortal = model.cdf(model.row_values(batch, estimates), batch.stress, endless)
@@ -85,10 +85,10 @@ def residuals_and_outliers(
         residual = np.where(~batch.runout & (mortal < 1), among, residual)
         # A runout that the limit can explain says nothing of the others' scatter.
         tested = np.where(batch.runout & (mortal < 0.999), -np.inf, residual)
-    outlier = _Scores.of(batch, tested, model).outlier_p() < _LEVEL
+    outlier = _Scores.of(batch, tested, doubt, model).outlier_p() < _LEVEL
     if (outlier & ~batch.runout).any():
         # With runouts that test is only approximate, so a failure must also stand out without.
-        among_failures = _Scores.of(batch, np.where(batch.runout, -np.inf, tested), model)
+        among_failures = _Scores.of(batch, np.where(batch.runout, -np.inf, tested), doubt, model)
         outlier &= batch.runout | (among_failures.outlier_p() < _LEVEL)
     return residual, outlier & (~batch.runout | (residual > 2))
 
@@ -99,9 +99,14 @@ def name_outliers(batch: Batch, outlier: Flags) -> list[tuple[int, str]]:
     for row in np.flatnonzero(outlier).tolist():
         rows.setdefault(int(np.searchsorted(batch.offsets, row, "right")) - 1, []).append(row)
     clauses = []
+    kinds = (
+        np.select([batch.runout, batch.exact], ["runout", "fracture"], "failure found")
+        if rows
+        else ()
+    )
     for series, own in rows.items():
         named = [
-            f"the {'runout' if batch.runout[i] else 'fracture'} at {batch.cycles[i]:,.10g} cycles"
+            f"the {kinds[i]} at {batch.cycles[i]:,.10g} cycles"
             + (f" (stress {batch.stress[i]:.6g})" if batch.stress[i] != 1 else "")
             for i in own[:_MOST_NAMED]
         ]
@@ -121,10 +126,31 @@ def _alike(model: ModelContract, batch: Batch, estimates: Estimates) -> Batch:
     return Batch(batch.offsets, {**batch.columns, "stress": stress})
 
 
-def _residuals(model: ModelContract, batch: Batch, estimates: Estimates) -> Floats:
-    p = model.row_values(batch, estimates)
-    return np.array(
-        np.broadcast_to(model.residuals(p, batch.stress, batch.cycles), batch.stress.shape)
+def _residuals(model: ModelContract, batch: Batch, estimates: Estimates) -> tuple[Floats, Floats]:
+    """Each residual, or for an interval its mean there; and its variance within that interval."""
+    p, after = model.row_values(batch, estimates), batch.failed_after
+    residual, doubt = np.zeros((2, len(batch.stress)))
+    residual[:] = model.residuals(p, batch.stress, batch.cycles)
+    if after is not None:
+        lower = model.residuals(p, batch.stress, np.where(after > 0, after, batch.cycles))
+        ends, rows = np.stack([np.where(after > 0, lower, -np.inf), residual]), after >= 0
+        residual[rows], doubt[rows] = _normal_between(ends[:, rows])
+    return residual, doubt
+
+
+def _normal_between(ends: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of a standard normal variable between two rows of ends."""
+    from scipy.special import ndtr
+
+    ends = np.clip(ends, -_FARTHEST, _FARTHEST)
+    side = np.where(ends.sum(axis=0) > 0, -1.0, 1.0)  # only the lower tail keeps its digits
+    low, high = z = np.sort(side * ends, axis=0)
+    narrow = high - low < 1e-4
+    share = np.where(narrow, 1.0, ndtr(high) - ndtr(low))
+    at_low, at_high = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / share
+    mean = np.where(narrow, (low + high) / 2, at_low - at_high)
+    return side * mean, np.where(narrow, 0.0, 1 + low * at_low - high * at_high - mean**2).clip(
+        0, 1
     )
 
 
@@ -153,12 +179,14 @@ class _Scores:
     score: Floats
     weight: Floats
     leverage: Floats
+    #: The variance of a residual within its interval; zero for an exact life or a runout.
+    doubt: Floats
     #: Degrees of freedom, and the sum of squares.
     dof: Floats
     squares: Floats
 
     @classmethod
-    def of(cls, batch: Batch, residual: Floats, model: ModelContract) -> _Scores:
+    def of(cls, batch: Batch, residual: Floats, doubt: Floats, model: ModelContract) -> _Scores:
         from scipy.special import erfcx
 
         def each(per_series: Floats) -> Floats:
@@ -167,7 +195,7 @@ class _Scores:
         residual = np.clip(residual, -_FARTHEST, _FARTHEST)
         hazard = np.sqrt(2 / np.pi) / erfcx(residual / np.sqrt(2))
         score = np.where(batch.runout, hazard, residual)
-        weight = np.where(batch.runout, hazard * (hazard - residual), 1.0)
+        weight = np.where(batch.runout, hazard * (hazard - residual), 1.0 - doubt)
         total = batch.total(weight)
         lever = batch.log_stress - each(batch.total(weight * batch.log_stress) / total)
         spread = batch.total(weight * lever**2)
@@ -184,8 +212,9 @@ class _Scores:
             score,
             weight,
             weight * (each(1 / total) + lever**2 / each(spread)),
+            doubt,
             np.where(dof >= 2, dof, np.nan),
-            batch.total(np.maximum(score * residual, 0.0)),
+            batch.total(np.maximum(score * residual, 0.0) + doubt),
         )
 
     def _each(self, per_series: Floats) -> Floats:
@@ -221,9 +250,11 @@ class _Scores:
 
         total, failed = self.batch.total, ~self.batch.runout
         variance = self._each(self.squares / self.dof)
-        excess = self.score * self.residual / variance - failed * (1 - self.leverage)
+        excess = (self.score * self.residual + self.doubt) / variance - failed * (1 - self.leverage)
         # The information on the scatter: 2 from a failure, and more from a runout far out.
-        weight = np.where(failed, 2.0, self.weight * (1 + self.residual**2 / variance))
+        weight = np.where(
+            failed, 2.0 * self.weight, self.weight * (1 + self.residual**2 / variance)
+        )
         lever = self._without(self.lever, weight, np.ones(len(weight)))
         return np.asarray(chdtrc(1, total(excess * lever) ** 2 / total(weight * lever**2)))
 

@@ -15,14 +15,13 @@ from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates, Values
 from fatigue_kernels._core.query import Answers, Confidence, Query
-from fatigue_kernels._core.references import hand_down_references
 from fatigue_kernels._core.remarks import Texts
 from fatigue_kernels._inference import inversion, model_checks
 from fatigue_kernels._inference.bounds import answer
 from fatigue_kernels._inference.comparison_columns import measures
 from fatigue_kernels._inference.information import expected_information
 from fatigue_kernels._inference.numerical.fit import fit_numerically
-from fatigue_kernels._inference.repeats import repeat_test
+from fatigue_kernels._inference.repeats import repeat_by_quantile
 from fatigue_kernels.kernels.jit import Flags, Floats
 
 
@@ -125,9 +124,7 @@ class Model(ModelContract):
     def simulate(
         self, batch: Batch, estimates: Estimates, random: np.random.Generator, count: int
     ) -> Batch:
-        uniform = random.random((count, len(batch.stress)))
-        lives = self.quantile(self.row_values(batch, estimates), batch.stress, uniform)
-        return hand_down_references(self, batch, repeat_test(batch, lives))
+        return repeat_by_quantile(self, batch, estimates, random, count)
 
     def log_chance_of_no_failure(self, batch: Batch, pin: Floats) -> Floats:
         return np.full(len(batch), np.nan)

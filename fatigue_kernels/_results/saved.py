@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fatigue_kernels._core.batch import FURTHER, Batch
+from fatigue_kernels._core.batch import FAILED_AFTER, FURTHER, Batch
 from fatigue_kernels._core.covariates import Covariate, bad_values
 from fatigue_kernels._core.dataset import SPECIMEN_COLUMNS, Dataset
 from fatigue_kernels._core.errors import InputError
@@ -28,8 +28,9 @@ from fatigue_kernels._results.verifying import verify
 from fatigue_kernels.kernels.jit import Floats
 
 FORMAT = "fatigue-kernels fit"
-#: Version 2 adds further columns. A fit without them is written as 1, which older releases open.
-VERSION = 2
+#: Version 2 adds further columns, and 3 intervals. A fit is written in the lowest that holds it,
+#: which older releases open.
+VERSION = 3
 _COLUMN_TYPES = {"runout": bool, "level": np.int64, "specimen": np.int64, "label": object}
 
 
@@ -40,16 +41,21 @@ def _lists(columns: Mapping[Any, Any]) -> dict[str, Any]:
 def save(
     path: str | os.PathLike[str], model: Model, dataset: Dataset, estimates: Estimates
 ) -> None:
+    data, version = dict(dataset.batch.columns), 2 if dataset.covariates else 1
+    if dataset.batch.inspected.any():
+        version = 3
+    else:
+        data.pop(FAILED_AFTER, None)
     document = {
         "format": FORMAT,
-        "version": VERSION if dataset.covariates else 1,
+        "version": version,
         "written_by": metadata.version("fatigue-kernels"),
         "model": model.spec,
         "parameters": model.names,
         "about": dataset.attrs,
         "keys": None if dataset.keys is None else _lists(dict(dataset.keys.items())),
         "sizes": dataset.batch.sizes.tolist(),
-        "data": _lists(dataset.batch.columns),
+        "data": _lists(data),
         "problems": dataset.problems,
         "status": [STATUS_NAMES[status] for status in estimates.status],
         "message": estimates.message.tolist(),
@@ -60,7 +66,7 @@ def save(
         "extras": _lists(estimates.extras),
         "by_level": _lists(estimates.by_level),
     }
-    if dataset.covariates:
+    if version > 1:
         document["covariates"] = [
             {"column": c.column, "logarithmic": c.logarithmic, "categories": c.categories}
             for c in dataset.covariates

@@ -46,6 +46,9 @@ def _check_data(batch: Batch) -> None:
         column = batch.columns[name]
         for value in column[~(np.isfinite(column) & ((column >= 0) if cracks else (column > 0)))]:
             raise ValueError(f"its {name} cannot be {value:g}")
+    if (after := batch.failed_after) is not None:
+        for value in after[(after < 0) | (after >= batch.cycles) | (batch.runout & (after >= 0))]:
+            raise ValueError(f"its failed_after cannot be {value:g}")
 
 
 def _check_estimates(model: ModelContract, batch: Batch, estimates: Estimates) -> None:
@@ -73,8 +76,7 @@ def _belong(model: ModelContract, batch: Batch, estimates: Estimates) -> Flags:
     agree = np.zeros(len(batch), bool)
     if model.likelihood and defines(model, "loglik"):
         p = model.row_values(batch, estimates)
-        height = batch.total(model.loglik(p, batch.stress, batch.cycles, batch.runout))
-        agree = _same_height(height, estimates.loglik)
+        agree = _same_height(batch.total(model.row_loglik(p, batch)), estimates.loglik)
     if len(rest := np.flatnonzero(~agree)):
         part, saved = batch.take(rest), estimates.take(rest, batch)
         again = fit_series(model, part, start=saved.params)

@@ -7,9 +7,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from fatigue_kernels._results.fits import Fit
+from fatigue_kernels.plots import _intervals
 from fatigue_kernels.plots import _style as style
 from fatigue_kernels.plots._cracks import crossings
-from fatigue_kernels.plots._fits import column, entitle, excuse, ranked_failures, require, specimens
+from fatigue_kernels.plots._fits import column, entitle, excuse, require, specimens
 from fatigue_kernels.plots._legend import legend
 
 
@@ -25,11 +26,12 @@ def life_distribution(
     ax, data = style.axes(ax), fit.data
     if crack is not None:
         lives, runout = crossings(data, crack)
+        after = np.full(len(lives), np.nan)
         where = f"to a crack of {style.number(crack)}"
     else:
         levels, lives, runout = specimens(data)
         here = np.isclose(levels, stress or levels[0], rtol=1e-9, atol=0)
-        lives, runout = lives[here], runout[here]
+        after, lives, runout = _intervals.lower_ends(data)[here], lives[here], runout[here]
         where = f"at a stress of {style.number(stress or levels[0])}"
     known = style.positive(np.append(ends, lives))
     limits = style.padded(known if len(known) else data["cycles"], 0.05, 0.05, 0.2)
@@ -40,7 +42,7 @@ def life_distribution(
         style.linear_axis(ax.xaxis)
     if not runout.all():
         name = f"{np.count_nonzero(~runout)} of {len(runout)} specimens"
-        style.points(ax, *ranked_failures(lives, runout), label=name)
+        _intervals.draw_ranked(ax, after, lives, runout, label=name)
     if not excuse(ax, fit):
         cycles = np.geomspace(*limits, 200)
         table = fit.predict(stress=stress, crack=crack, cycles=cycles)

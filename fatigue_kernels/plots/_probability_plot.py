@@ -14,12 +14,12 @@ from scipy.special import ndtr, ndtri
 
 from fatigue_kernels._results.fits import Fit
 from fatigue_kernels.kernels.jit import Floats
+from fatigue_kernels.plots import _intervals
 from fatigue_kernels.plots import _style as style
 from fatigue_kernels.plots._fits import (
     bound_name,
     column,
     predict,
-    ranked_failures,
     specimens,
     usable,
 )
@@ -57,6 +57,7 @@ def frame(ax: Axes, fit: Fit, cycles: ArrayLike, count: int, shares: ArrayLike =
     ax.set_ylim(min([tail, *wanted / 2]), max([1 - tail, *(1 + wanted) / 2]))
     ax.yaxis.set_major_locator(ticker.FixedLocator(_TICKS.tolist()))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}"))
+    cycles = np.append(cycles, _intervals.reach(fit.data))
     style.log_axis(ax.xaxis, style.padded(cycles, 0.2, 0.15, 1.5), lives=True)
     style.label(ax, style.heading(fit.data, "cycles"), f"Failed, % ({name} scale)")
 
@@ -69,9 +70,10 @@ def _shares(ax: Axes, count: int) -> Floats:
 def draw_lives(ax: Axes, fit: Fit, level: float | None = None, **look: Any) -> None:
     """The failures at one stress, or at all, at their median ranks; runouts along the top."""
     stress, cycles, runout = specimens(fit.data)
+    after = _intervals.lower_ends(fit.data)
     if level is not None:
-        cycles, runout = cycles[stress == level], runout[stress == level]
-    style.points(ax, *ranked_failures(cycles, runout), **look)
+        after, cycles, runout = (each[stress == level] for each in (after, cycles, runout))
+    _intervals.draw_ranked(ax, after, cycles, runout, **look)
     if runout.any():
         stops = np.unique(cycles[runout])
         named = "runout" not in ax.get_legend_handles_labels()[1]

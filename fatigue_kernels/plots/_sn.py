@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from fatigue_kernels._core.query import DEFAULT_RESAMPLES, AtMost
 from fatigue_kernels._results.fits import Fit
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
+from fatigue_kernels.plots import _intervals
 from fatigue_kernels.plots import _style as style
 from fatigue_kernels.plots._fits import (
     bound_name,
@@ -38,6 +39,7 @@ _Line = tuple[Floats, Floats]
 def frame(ax: Axes, data: pd.DataFrame, stresses: ArrayLike = (), lives: ArrayLike = ()) -> None:
     """Axes that hold the specimens and the further values."""
     stress, cycles, _ = specimens(data)
+    cycles = np.append(cycles, _intervals.reach(data))
     style.log_axis(ax.xaxis, style.padded(np.append(cycles, lives), 0.1, 0.22, 2.0), lives=True)
     style.log_axis(ax.yaxis, style.padded(np.append(stress, stresses), 0.2, 0.14, 0.15))
     style.label(ax, style.heading(data, "cycles"), style.heading(data, "stress"))
@@ -48,8 +50,11 @@ def draw_specimens(
 ) -> None:
     """``among`` holds all specimens of the picture, whose runouts are counted together."""
     stress, cycles, runout = specimens(data)
-    if name or not runout.all():
-        style.points(ax, cycles[~runout], stress[~runout], label=name or "failure", **look)
+    after = _intervals.lower_ends(data)
+    exact, found = ~runout & np.isnan(after), after >= 0
+    if name or exact.any():
+        style.points(ax, cycles[exact], stress[exact], label=name or "failure", **look)
+    _intervals.bars(ax, after[found], cycles[found], stress[found], named=not name, **look)
     if not runout.any():
         return
     places, counts = _runouts(ax, data)

@@ -43,7 +43,7 @@ def test_without_runouts_the_tests_are_those_of_least_squares():
     fit = fk.fit(data)
     x, y = np.log(fit.data.stress), np.log(fit.data.cycles)
     scores = model_checks._Scores.of(
-        fit.dataset.batch, fit.residuals().residual.to_numpy(), fit.plugin
+        fit.dataset.batch, fit.residuals().residual.to_numpy(), np.zeros(len(data)), fit.plugin
     )
 
     def p_of(column):

@@ -31,7 +31,7 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"version": 2}, "damaged"),
         ({"format": "other"}, "not a saved fit"),
         ({"model": "gone"}, "unknown model 'gone'"),

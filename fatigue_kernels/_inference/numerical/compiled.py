@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import weakref
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -24,13 +25,13 @@ _SERIES_CHECKED = 4
 _FEW_CLIMBS = 24
 _MOST_EVALUATIONS, _BRIEF = 400, 48
 
-#: By the id of each living model: its program, or why it has none.
-_last_traced: dict[int, Program | str] = {}
+#: By the id of each living model, and whether for intervals: its program, or why it has none.
+_last_traced: dict[tuple[int, bool], Program | str] = {}
 
 
 def last_traced(model: ModelContract) -> Program | str | None:
     """What the model's latest fit ran on; None if it did not come this way."""
-    return _last_traced.get(id(model))
+    return _last_traced.get((id(model), False))
 
 
 class CompiledClimber:
@@ -89,10 +90,16 @@ class CompiledClimber:
         return worst
 
 
-def program_of(model: ModelContract, coordinates: Coordinates) -> Program:
+def program_of(
+    model: ModelContract,
+    coordinates: Coordinates,
+    constants: Iterable[str] = (),
+    intervals: bool = False,
+) -> Program:
     parameters = [coordinates.parameter(i, coordinate(i), f.exp) for i in range(len(model.names))]
-    inputs = {covariate.key: False for covariate in model.covariates}
-    return trace(model, parameters, inputs | dict.fromkeys(declared_references(model), True))
+    inputs = dict.fromkeys([*(covariate.key for covariate in model.covariates), *constants], False)
+    inputs |= dict.fromkeys(declared_references(model), True)
+    return trace(model, parameters, inputs, intervals)
 
 
 def compiled_maximiser(
@@ -102,18 +109,20 @@ def compiled_maximiser(
 
     A fit ``afresh`` traces and checks again, in case the model has changed in the meantime.
     """
-    model = problem.model
-    coordinates, known = Coordinates(model.parameters, boxed=True), last_traced(model)
+    model, intervals = problem.model, problem.batch.failed_after is not None
+    key = id(model), intervals
+    coordinates, known = Coordinates(model.parameters, boxed=True), _last_traced.get(key)
     if known is None:
-        weakref.finalize(model, _last_traced.pop, id(model), None)
+        weakref.finalize(model, _last_traced.pop, key, None)
     elif not afresh:
         return None if isinstance(known, str) else CompiledClimber(problem, coordinates, known)
     try:
-        maximiser = CompiledClimber(problem, coordinates, program_of(model, coordinates))
+        program = program_of(model, coordinates, problem.references, intervals)
+        maximiser = CompiledClimber(problem, coordinates, program)
         if violation := maximiser.disagreement(series, coordinates.of(params)):
             raise Untraceable(f"its traced log-likelihood differs from NumPy's by {violation:.2g}")
     except (Untraceable, Exception) as reason:  # a fault of the model's own shows again in NumPy
-        _last_traced[id(model)] = str(reason)
+        _last_traced[key] = str(reason)
         return None
-    _last_traced[id(model)] = maximiser.program
+    _last_traced[key] = program
     return maximiser

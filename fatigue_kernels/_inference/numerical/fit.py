@@ -8,7 +8,9 @@ from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.contract import ModelContract, defines
 from fatigue_kernels._core.estimates import Estimates, Status
 from fatigue_kernels._core.hooks import Nonsense
+from fatigue_kernels._core.intervals import stand_in_lives
 from fatigue_kernels._core.kinds import kind_of
+from fatigue_kernels._core.references import with_constants
 from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._inference.numerical.compiled import compiled_maximiser
 from fatigue_kernels._inference.numerical.explain import Explainer
@@ -59,7 +61,8 @@ def fit_numerically(
         return estimates
     problem, free = Problem(model, batch, pin), np.isnan(held[0])
     estimates.extras.update(problem.references)
-    estimates.mark_codes(_check_design(model, batch, free))
+    lives = stand_in_lives(batch)
+    estimates.mark_codes(_check_design(model, lives, free))
     if not free.any():
         start = held
     near = estimates.usable & ~np.isnan(start).any(axis=1)
@@ -70,7 +73,9 @@ def fit_numerically(
         if defines(model, "start") and free.any():
             afresh |= near & ~estimates.usable
     if len(series := np.flatnonzero(afresh)):
-        starts = Starts(problem, series, held)
+        starts = Starts(
+            Problem(model, with_constants(lives, problem.references), pin), series, held
+        )
         estimates.status[series], estimates.message[series] = Status.OK, ""
         for place, reason in starts.refused.items():
             estimates.mark(int(series[place]), Status.UNFIT, Remark("undetermined", reason))

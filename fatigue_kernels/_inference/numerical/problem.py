@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fatigue_kernels._core.batch import Batch
+from fatigue_kernels._core.batch import FAILED_AFTER, Batch
 from fatigue_kernels._core.contract import ModelContract, Parameter
 from fatigue_kernels._core.estimates import Values
 from fatigue_kernels._core.hooks import Nonsense
@@ -79,6 +79,8 @@ class Problem:
         self.model, self.batch, self.pin = model, batch, pin
         self.references = references(model, batch)
         columns = {name: batch.columns[name] for name in _SPECIMEN}
+        if batch.failed_after is not None:
+            columns[FAILED_AFTER] = batch.failed_after
         columns.update({key: np.repeat(v, batch.sizes) for key, v in self.references.items()})
         self.specimens = Batch(batch.offsets, {**model.row_columns(batch), **columns})
         self.pins: Batch | None = None
@@ -87,6 +89,8 @@ class Problem:
             point = np.exp(pin[:, 0]), np.exp(pin[:, 1]), np.ones(count, bool)
             given = {c.key: np.full(count, model.given[c.key]) for c in model.covariates}
             columns = {**given, **self.references, **dict(zip(_SPECIMEN, point, strict=True))}
+            if batch.failed_after is not None:
+                columns[FAILED_AFTER] = np.full(count, np.nan)
             self.pins = Batch(np.arange(count + 1), columns)
 
     def totals(self, params: Floats, rows: Batch) -> Floats:
@@ -102,11 +106,12 @@ def specimen_terms(model: ModelContract, params: Floats, rows: Batch) -> Floats:
     """Each specimen's term at each point. The model sees flat arrays of one length."""
     points, sizes = len(params), rows.sizes
     columns: dict[str, Any] = {key: np.tile(c, points) for key, c in rows.columns.items()}
-    specimen = [columns.pop(name) for name in _SPECIMEN]
+    own = {name: columns.pop(name) for name in (*_SPECIMEN, FAILED_AFTER) if name in columns}
     for i, name in enumerate(model.names):
         columns[name] = np.repeat(params[..., i], sizes, axis=1).ravel()
-    terms = np.asarray(model.loglik(Values(columns), *specimen))
-    if terms.shape != specimen[0].shape or terms.dtype.kind != "f":
+    count = points * len(rows.stress)
+    terms = model.row_loglik(Values(columns), Batch(np.array([0, count]), own))
+    if terms.shape != (count,) or terms.dtype.kind != "f":
         raise Nonsense("loglik must give one number per specimen")
     return terms.reshape(points, -1)
 

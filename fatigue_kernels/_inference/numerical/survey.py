@@ -51,7 +51,7 @@ def is_spike(maximiser: Maximiser, series: Ints, summits: Summits) -> Flags:
         0
     ]
     if problem.model.likelihood == "life":
-        terms = np.where(rows.runout, 0.0, terms + rows.log_cycles)
+        terms = np.where(rows.exact, terms + rows.log_cycles, 0.0)
     return np.asarray(np.fmax.reduceat(terms, rows.offsets[:-1]) > _SPIKE) | _overflows(
         maximiser, summits
     )

@@ -35,12 +35,12 @@ def is_column(node: Node) -> bool:
 class MachineCode:
     """A function (theta, rows, count, gradient, hessian) that sums over ``count`` rows.
 
-    A row is 1 for a runout or else 0, then ``columns``. ``failure`` and ``runout`` are the terms
-    of each kind of row, as ``with_derivatives`` lists them.
+    A row is the number of its kind, then ``columns``. ``kinds`` has the terms of each kind of row,
+    as ``with_derivatives`` lists them.
     """
 
-    def __init__(self, failure: Sequence[Node], runout: Sequence[Node], size: int) -> None:
-        needed = in_order([*failure, *runout], is_column)
+    def __init__(self, kinds: Sequence[Sequence[Node]], size: int) -> None:
+        needed = in_order([term for terms in kinds for term in terms], is_column)
         self.columns = [node for node in needed if is_column(node)]
         with llvm_lock:
             binding.initialize_native_target()
@@ -51,7 +51,7 @@ class MachineCode:
             )
             # The engine owns the code, and making one lets LLVM see the C library.
             self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target)
-            module = _Writer(self.columns, size).write(needed, failure, runout)
+            module = _Writer(self.columns, size).write(needed, *kinds)
             self._engine.add_module(binding.parse_assembly(str(module)))
             self._engine.finalize_object()
             self.address: int = self._engine.get_function_address("loglik")
@@ -76,7 +76,7 @@ class _Writer:
     def write(self, needed: Sequence[Node], *kinds: Sequence[Node]) -> Any:
         theta, rows, count, gradient, hessian = self.function.args
         code, entry = self.code, self.code.block
-        loop, failure, runout, join, end = (code.append_basic_block() for _ in range(5))
+        loop, *blocks, join, end = (code.append_basic_block() for _ in range(3 + len(kinds)))
         shared = self._compute(
             [node for node in needed if not node.depends & DATA],
             {},
@@ -87,11 +87,13 @@ class _Writer:
         code.position_at_end(loop)
         index, totals = code.phi(_INDEX), [code.phi(_DOUBLE) for _ in kinds[0]]
         row = code.gep(rows, [code.mul(index, _INDEX(1 + len(self.columns)))])
-        code.cbranch(code.fcmp_ordered("==", code.load(row), _ZERO), failure, runout)
+        by_kind = code.switch(code.fptosi(code.load(row), _INT), blocks[0])
+        for kind, block in enumerate(blocks[1:], start=1):
+            by_kind.add_case(_INT(kind), block)
 
         code.position_at_end(join)
         sums = [code.phi(_DOUBLE) for _ in totals]
-        for block, terms in zip((failure, runout), kinds, strict=True):
+        for block, terms in zip(blocks, kinds, strict=True):
             code.position_at_end(block)
             values = self._compute(
                 in_order(terms, is_column),

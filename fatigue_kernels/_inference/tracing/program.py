@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fatigue_kernels._core.batch import Batch
+from fatigue_kernels._core.batch import FAILED_AFTER, Batch
 from fatigue_kernels._core.contract import ModelContract
 from fatigue_kernels._core.estimates import Values
+from fatigue_kernels._core.intervals import log_between
 from fatigue_kernels._inference.tracing.derivatives import with_derivatives
+from fatigue_kernels._inference.tracing.functions import f
 from fatigue_kernels._inference.tracing.graph import (
     PARAMETERS,
     Node,
@@ -30,15 +32,15 @@ _MOST_NODES = 3000
 
 
 class Program:
-    def __init__(self, failure: Node, runout: Node, size: int) -> None:
-        formula = in_order([failure, runout], is_column)
+    """``terms`` are those of a failure, of a runout, and perhaps of an interval."""
+
+    def __init__(self, terms: tuple[Node, ...], size: int) -> None:
+        formula = in_order(terms, is_column)
         if len(formula) > _MOST_NODES:
             raise Untraceable(f"it takes over {_MOST_NODES:,} steps for each specimen")
         #: Whether the likelihood may have corners, at which derivatives show no maximum.
         self.has_corners = any(map(_is_corner, formula))
-        self._code = MachineCode(
-            with_derivatives(failure, size), with_derivatives(runout, size), size
-        )
+        self._code = MachineCode([with_derivatives(term, size) for term in terms], size)
         self._preparation = in_order(self._code.columns)
         self._inputs = [n for n in self._preparation if n.operation is None and n.depends]
         self.address = self._code.address
@@ -48,6 +50,8 @@ class Program:
         values = evaluate(self._preparation, known)
         rows = np.empty((len(specimens.runout), 1 + len(self._code.columns)))
         rows[:, 0] = specimens.runout
+        if specimens.failed_after is not None:
+            rows[specimens.failed_after >= 0, 0] = 2
         for place, node in enumerate(self._code.columns, start=1):
             rows[:, place] = values[node]
         return rows
@@ -62,23 +66,32 @@ def _is_corner(node: Node) -> bool:
 
 
 # Equal formulas are the same nodes, so any change to a model, by whatever way, is another key.
-_program: Callable[[Node, Node, int], Program] = functools.lru_cache(maxsize=64)(Program)
+_program: Callable[[tuple[Node, ...], int], Program] = functools.lru_cache(maxsize=64)(Program)
 
 
-def trace(model: ModelContract, parameters: Sequence[Node], inputs: Mapping[str, bool]) -> Program:
+def trace(
+    model: ModelContract, parameters: Sequence[Node], inputs: Mapping[str, bool], intervals: bool
+) -> Program:
     """Raises ``Untraceable``. ``inputs`` are the other names in ``p``; True if one is positive."""
     named = {name: column(name, positive) for name, positive in inputs.items()}
     named.update(zip(model.names, parameters, strict=True))
-    terms = []
-    for runout in (False, True):
+
+    def term(cycles: Node, runout: bool) -> Symbol:
         p = Values({name: Symbol(node) for name, node in named.items()})
-        specimen = Symbol(column("stress", True)), Symbol(column("cycles", True))
+        specimen = Symbol(column("stress", True)), Symbol(cycles)
         try:
             found = model.loglik(p, *specimen, np.array([runout]))  # type: ignore[arg-type]
-            terms.append(node_of(found))
+            return Symbol(node_of(found))
         except (Untraceable, Exception) as error:
             raise Untraceable(_explained(error)) from None
-    return _program(terms[0], terms[1], len(parameters))
+
+    cycles = column("cycles", True)
+    terms = [term(cycles, False), term(cycles, True)]
+    if intervals:
+        after = column(FAILED_AFTER, False)
+        sound = term(f.where(after > 0, after, cycles), True)
+        terms.append(log_between(Symbol(f.where(after > 0, sound.node, 0)), terms[1]))
+    return _program(tuple(each.node for each in terms), len(parameters))
 
 
 def _explained(error: BaseException) -> str:

@@ -82,6 +82,8 @@ class LifeDistribution(Model):
         self, batch: Batch, estimates: Estimates, random: np.random.Generator, count: int
     ) -> Batch:
         """As the library's, but a normal life may be negative: cutting it would bend the pivots."""
+        if batch.failed_after is not None:
+            return super().simulate(batch, estimates, random, count)
         size = len(batch.stress)
         location, spread = self.location_spread(self.values(batch, estimates))
         t = location + spread * standard_quantile(self.law, random.random((count, size)))

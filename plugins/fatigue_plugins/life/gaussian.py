@@ -43,7 +43,7 @@ class Gaussian(OneLevel):
             return answer_of_service(self, batch, estimates, query)
         if query.confidence is None or query.confidence.interval != "calibrated":
             return super().predict(batch, estimates, query)
-        exact = (batch.total(batch.runout) == 0) & ("mu" not in self.held)
+        exact = (batch.total(~batch.exact) == 0) & ("mu" not in self.held)
         parts = (exact, self._bound_exactly), (~exact, super().predict)
         return answer_in_parts(batch, estimates, query, *parts)
 

@@ -54,7 +54,7 @@ def _statistic(model: LifeDistribution, batch: Batch, estimates: Estimates) -> F
     statistic = np.empty(len(batch))
     anderson_darling(batch.offsets, _log_survival(model, batch, estimates), batch.runout, statistic)
     testable = estimates.usable & (batch.total(~batch.runout) >= _FEWEST_FAILURES)
-    return np.where(testable, statistic, np.nan)
+    return np.where(testable & ~batch.inspected, statistic, np.nan)
 
 
 def goodness_of_fit(

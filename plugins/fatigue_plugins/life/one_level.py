@@ -23,6 +23,7 @@ from fatigue_plugins.life.service import QUANTITIES
 class OneLevel(LifeDistribution):
     quantities = QUANTITIES
     conditions = ("age",)
+    inspection_hooks = ("predict",)
 
     def compare(
         self, batch: Batch, estimates: Estimates, confidence: Confidence | None

@@ -176,6 +176,7 @@ class _AsParameter(Model):
     """The distribution with a measure as a further parameter, which the library can then bound."""
 
     data = "one-level"
+    inspection_hooks = ("fit",)
     parameters = (Parameter("measure"), Parameter("location"), Parameter("spread", lower=0.0))
 
     def __init__(self, measure: Measure) -> None:
@@ -209,7 +210,7 @@ class _AsParameter(Model):
 
         def height(along: Floats) -> Floats:
             p = self._model.values_of(*self._measure.where(measure, along))[series]
-            total = batch.total(self._model.loglik(p, batch.stress, batch.cycles, batch.runout))
+            total = batch.total(self._model.row_loglik(p, batch))
             return np.where(np.isnan(total), -np.inf, total)
 
         best = height(along)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from fatigue_kernels.plugin import (
     Status,
     Values,
 )
+from fatigue_plugins.common.answering import answer_in_parts
 from fatigue_plugins.common.fitting import run_kernel
 from fatigue_plugins.common.scatter import standard_quantile
 from fatigue_plugins.common.weibull_bounds import bound_weibull
@@ -126,7 +128,9 @@ class Weibull(OneLevel):
         if not calibrated or (query.quantity == "parameter" and not self._by_ranks):
             return super().predict(batch, estimates, query)
         likeliest = Weibull({name: repr(value) for name, value in self.held.items()})
-        return bound_weibull(self, batch, estimates, query, likeliest if self._by_ranks else self)
+        exactly = partial(bound_weibull, self, likeliest=likeliest if self._by_ranks else self)
+        parts = (~batch.inspected, exactly), (batch.inspected, super().predict)
+        return answer_in_parts(batch, estimates, query, *parts)
 
 
 def _fit_constrained(batch: Batch, held: Floats, pin: Floats) -> tuple[Estimates, Ints]:
