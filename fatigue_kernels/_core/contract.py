@@ -106,6 +106,8 @@ class ModelContract:
     aliases: Mapping[str, str] = {}
     #: The parameter that is the fatigue limit, or its logarithm if it may be negative.
     limit_parameter: str | None = None
+    #: The results that an FE code takes as they are, in place of two slopes and a knee.
+    constants: Sequence[str] = ()
     #: True if, without runouts, the error of ln life over its standard error is a pivot.
     studentised: bool = False
     #: Further quantities that ``predict`` answers, and further conditions that it takes.
