@@ -21,6 +21,8 @@ from fatigue_kernels.kernels.jit import Flags, Floats
 
 #: By column: a number or a label, or a list of them.
 Given = Mapping[str, Any]
+#: More tested conditions than this are not shown one by one.
+FEW_CONDITIONS = 8
 _Model = TypeVar("_Model", bound=ModelContract)
 
 
@@ -43,6 +45,12 @@ def at_each(
             axes.append([_value(model, covariate, value) for value in values])
         elif covariate.key in model.given:
             axes.append([model.given[covariate.key]])
+        elif getattr(model, "defaults_to_tested", False):
+            tested = dataset.batch.further[column]
+            distinct = np.unique(tested := tested[np.isfinite(tested)])
+            few = len(distinct) <= FEW_CONDITIONS or covariate.categories
+            axes.append(distinct.tolist() if few else [np.quantile(tested, 0.5, method="lower")])
+            continue
         if not (typed and len(values)) and covariate.key not in model.given:
             lacking.append(f"{column} ({_tested(covariate, dataset.batch)})")
     for name in rest.keys() - set(model.conditions):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, TypedDict
 
 import numpy as np
@@ -17,6 +18,7 @@ from fatigue_kernels._core.kinds import DataKind, kind_of
 from fatigue_kernels._core.parallel import Progress, for_chunks
 from fatigue_kernels._core.query import DEFAULT_RESAMPLES, Answers, Confidence, Query
 from fatigue_kernels._core.remarks import Texts, add_messages, blank_texts, message
+from fatigue_kernels._inference.steady_life import steady_lives
 from fatigue_kernels.kernels.jit import Flags, Floats
 
 MAX_QUESTIONS = 1_000_000
@@ -85,6 +87,8 @@ def make_query(
     load, other = kind.load, "stress" if kind.has_paths else "crack"
     if other in axes:
         raise InputError(f"{model.name} takes {_KEYWORDS[load]}, not {_KEYWORDS[other]}")
+    if not quantity and "strength" in model.quantities and axes.keys() == {"cycles", "probability"}:
+        quantity = "strength"
     quantity = quantity or _implied_quantity(kind, load in axes, "cycles" in axes)
     known = [*kind.quantities, *model.quantities]
     if quantity not in known:
@@ -225,15 +229,29 @@ def answer_all(
     """The answers for all series, and the series on which the plugin broke down."""
     answers, broke = Answers.empty(len(batch), len(query)), np.zeros(len(batch), bool)
 
+    # The draws of a posterior each fall with stress, and so do their quantiles.
+    may_turn_back = (
+        query.quantity == "life"
+        and kind_of(model).has_curve
+        and query.confidence is not None
+        and query.confidence.bound != "upper"
+        and "posterior" not in model.intervals
+    )
+
+    def put(part: Batch, fits: Estimates, query: Query) -> Answers:
+        found = ask(model, part, fits, query)
+        if query.confidence:
+            _keep_beside_estimate(found, query.confidence)
+        return found
+
     def work(chunk: slice) -> None:
         usable = chunk.start + np.flatnonzero(estimates.usable[chunk])
 
         def call(chosen: slice) -> Answers | str:
             series = usable[chosen]
             part, fits = batch.take(series), estimates.take(series, batch)
-            found = ask(model, part, fits, query)
+            found = (partial(steady_lives, put) if may_turn_back else put)(part, fits, query)
             if query.confidence:
-                _keep_beside_estimate(found, query.confidence)
                 add_messages(found.message, objections_to(model, part, fits)[:, None])
             return found
 

@@ -1,4 +1,4 @@
-"""The model ``auto``: all the models that the data can support, weighted by their AIC."""
+"""The model ``auto``: one flexible curve where that serves, and else an average by AIC."""
 
 from __future__ import annotations
 
@@ -15,24 +15,29 @@ from fatigue_kernels._core.contract import Parameter, changed
 from fatigue_kernels._core.dataset import Dataset, kind_in
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Estimates, Status, Values
+from fatigue_kernels._core.kinds import ANY, kind_of
 from fatigue_kernels._core.parallel import for_models
 from fatigue_kernels._core.query import Answers, Query
-from fatigue_kernels._core.remarks import Remark, Texts, blank_texts, message, remarks_in
+from fatigue_kernels._core.remarks import (
+    OTHER_LEVEL,
+    Remark,
+    Texts,
+    add_messages,
+    blank_texts,
+    message,
+    remarks_in,
+)
 from fatigue_kernels._inference.bounds.tail_areas import Member, average_answers, weighted_median
 from fatigue_kernels._inference.fitting import fit_series
 from fatigue_kernels._inference.predicting import ask, objections_to
+from fatigue_kernels._models.entry_points import OWN_DISTRIBUTION
 from fatigue_kernels._models.model import Model
-from fatigue_kernels._models.registry import ModelLike, get_model, models_for
+from fatigue_kernels._models.registry import ModelLike, get_model, models, models_for
 from fatigue_kernels.kernels.jit import Flags, Floats
 
 # A model with less weight than this moves no bound by enough to repay its simulation.
 _SLIGHTEST = 0.05
-# A model with more parameters than this counts only where it beats every simpler one.
-_PLAIN_SIZE = 4
-# The least weight of a limit that scatters, over that of fixed ones: as one of three such variants.
-_SCATTERED_LIMIT = 1 / 3
-# Below this many failures the coverage study has no cell.
-_FEW_FAILURES = 6
+
 _WEIGHT = "weight_"
 
 
@@ -44,14 +49,17 @@ class Averaged(Model):
     name = "auto"
     title = "Average of the supported models"
     summary = (
-        "Weighted average of the models that the data support; its bounds allow for the choice"
+        "For S-N data the flexible curve; otherwise the models that the data support, weighted"
     )
-    formula = "weights ∝ exp(−AIC/2); auto:among=A+B names the models"
+    formula = "auto:k=3 holds the slope; auto:among=A+B averages those models, by exp(−AIC/2)"
     source = "Burnham and Anderson (2002); Turek and Fletcher (2012)"
     data = "any"
     parameters = (Parameter("models", "how many models it rests on"),)
     likelihood = None
     variants = ()
+    inspection_hooks = ("fit", "predict")
+    #: For lives at one stress: the curve that answers for other stresses, from its prior.
+    _beyond_level: Model | None = None
 
     def __init__(self, settings: Mapping[str, str] | None = None) -> None:
         super().__init__()
@@ -64,11 +72,32 @@ class Averaged(Model):
         self._candidates: list[Model] = []
         if kinds := {model.data for model in self._named}:
             self._settle_kind(kinds)
+        self._may_be_one_curve = not self._named
+
+    @property
+    def _curve(self) -> Model | None:
+        """The built-in model that also goes by this name, if it takes the settings."""
+        for model in built_in_models() if self._may_be_one_curve else ():
+            if self.name in model.aliases:
+                with contextlib.suppress(InputError):
+                    return self._set(model)
+        return None
+
+    @property
+    def takes_covariates(self) -> bool:  # type: ignore[override]
+        return self._may_be_one_curve and (not self._settings or self._curve is not None)
+
+    takes_batches = takes_covariates
+
+    def averaging(self) -> Averaged:
+        """An average whatever the data, as in the fits that earlier releases saved."""
+        return changed(self, _may_be_one_curve=False)
 
     @classmethod
     def among(cls, models: Sequence[ModelLike]) -> Averaged:
         """The average of just these models, which need not be installed."""
         average = cls()
+        average._may_be_one_curve = False
         average._named = [get_model(model) for model in models]
         average._settle_kind({model.data for model in average._named})
         return average
@@ -93,11 +122,19 @@ class Averaged(Model):
         return [name for name in known[0] if all(name in others for others in known)]
 
     def for_data(self, dataset: Dataset) -> Model:
-        kind = self.data if self.data != "any" else kind_in(dataset).name
-        candidates = self._named or list(dict.fromkeys(self._usual_candidates(kind)))
+        kind, curve = kind_of(self) if self.data != ANY.name else kind_in(dataset), self._curve
+        candidates = self._named or list(dict.fromkeys(self._usual_candidates(kind.name)))
+        if kind.fixed == "stress" and (dataset.batch.stress == 1).all():  # none was given
+            curve = None
+        if curve and kind.has_lives:
+            assert dataset.failures is not None
+            # One level has its own models, unless they can make nothing of the request.
+            if kind.has_curve or not candidates or dataset.failures.max() < 2:
+                specs = [model.spec for model in candidates]
+                return changed(curve, spec=self.spec, in_place_of=specs).for_data(dataset)
         if not candidates:
             listed = ", ".join(self._settings)
-            raise InputError(f"auto: no model of {kind} data takes the settings {listed}")
+            raise InputError(f"auto: no model of {kind.name} data takes the settings {listed}")
         candidates = sorted((model.for_data(dataset) for model in candidates), key=_complexity)
         offered = {
             name: tuple(
@@ -107,7 +144,12 @@ class Averaged(Model):
             )
             for name in ("quantities", "conditions")
         }
-        return changed(self, data=kind, _candidates=candidates, **offered)
+        beyond = None
+        if curve and kind.has_lives and not dataset.covariates:
+            beyond = curve.for_data(dataset)
+            offered["quantities"] += ("strength",)
+        settled = {"data": kind.name, "_candidates": candidates, "_beyond_level": beyond}
+        return changed(self.averaging(), **settled, **offered)
 
     def _usual_candidates(self, kind: str) -> Iterator[Model]:
         family = None
@@ -141,30 +183,21 @@ class Averaged(Model):
     def _weights(self, criteria: Floats) -> Floats:
         """From a row of AIC per candidate, which is infinite where it has no fit."""
         aic = criteria.copy()
-        if self.data == "cracks":
+        if kind_of(self).has_paths:
             # A few paths that happen to be alike cannot rule out a difference between specimens,
             # so a model that is the edge of another serves only where that one cannot be fitted.
             for (i, outer), (j, inner) in itertools.permutations(enumerate(self._candidates), 2):
                 if outer.contains(inner) == "edge":
                     aic[j, criteria[i] < np.inf] = np.inf
-        rich = np.array([_is_rich(model) for model in self._candidates])
-        aic[rich[:, None] & (aic >= aic[~rich].min(axis=0, initial=np.inf))] = np.inf
         weights = np.nan_to_num(np.exp((aic.min(axis=0) - aic) / 2))
         weights[weights < np.minimum(_SLIGHTEST * weights.sum(axis=0), 1.0)] = 0.0
-        # Nor can a few runouts rule out that the fatigue limit scatters, as real ones do. Where
-        # they point to a limit, the first model in which it may do so keeps a part.
-        limited = np.array([model.limit_parameter is not None for model in self._candidates])
-        for i in np.flatnonzero(rich & limited)[:1]:
-            pointed_to = criteria[i] < criteria[~limited].min(axis=0, initial=np.inf)
-            least = _SCATTERED_LIMIT * weights[limited & ~rich].sum(axis=0) * pointed_to
-            weights[i] = np.maximum(weights[i], least)
         return np.asarray(np.nan_to_num(weights / weights.sum(axis=0)))
 
     def _can_support(self, batch: Batch, model: Model) -> Flags:
         """Any model but the simplest needs two observations more than it has parameters."""
         if _complexity(model) == _complexity(self._candidates[0]):
             return np.ones(len(batch), bool)
-        if self.data == "cracks":
+        if kind_of(self).has_paths:
             steps = np.diff(batch.columns["specimen"], prepend=-1) == 0
             steps[batch.offsets[:-1]] = False
             count = batch.total(steps)
@@ -236,6 +269,21 @@ class Averaged(Model):
         return weighted_median(layers, weights)
 
     def predict(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
+        if self._beyond_level is None:
+            return self._average(batch, estimates, query)
+        if query.quantity == "strength":
+            return self._by_curve(self._beyond_level, batch, query)
+        answers = self._average(batch, estimates, query)
+        elsewhere = np.abs(query.stress / batch.stress[batch.offsets[:-1], None] - 1) > 1e-9
+        if elsewhere.any() and query.quantity in ("life", "probability") and not query.given:
+            beyond = self._by_curve(self._beyond_level, batch, query)
+            for name in ("estimate", "lower", "upper", "interval", "message", "refused"):
+                getattr(answers, name)[elsewhere] = getattr(beyond, name)[elsewhere]
+        elif elsewhere.any():
+            answers.refuse(elsewhere, OTHER_LEVEL)
+        return answers
+
+    def _average(self, batch: Batch, estimates: Estimates, query: Query) -> Answers:
         answers = Answers.empty(len(batch), len(query))
         if query.quantity == "parameter":
             answers.estimate[:] = estimates.params
@@ -251,7 +299,7 @@ class Averaged(Model):
             answers.put(series[member.series], found)
         if len(series := np.flatnonzero(~alone)):
             members = self.members(batch.take(series), estimates.take(series, batch))
-            in_full = [self._candidates[0], *filter(_is_rich, self._candidates)]
+            in_full = [self._candidates[0], *(m for m in self._candidates if m.limit_parameter)]
             answers.put(series, average_answers(members, len(series), query, in_full))
         if query.confidence and query.confidence.interval != "calibrated":
             said = Remark(
@@ -259,15 +307,15 @@ class Averaged(Model):
                 f"a {query.confidence.interval} bound holds less often than stated",
             )
             answers.remark(~alone, said)
-        if query.confidence and self.data == "s-n":
-            answers.remark(
-                batch.total(~batch.runout) < _FEW_FAILURES,
-                Remark(
-                    "few-failures",
-                    "so few failures cannot show a bend or a changing scatter, so the bound "
-                    "leans on the straight line",
-                ),
-            )
+        return answers
+
+    def _by_curve(self, curve: Model, batch: Batch, query: Query) -> Answers:
+        fit, answers = fit_series(curve, batch), Answers.empty(len(batch), len(query))
+        if len(usable := np.flatnonzero(fit.usable)):
+            answers.put(usable, ask(curve, batch.take(usable), fit.take(usable, batch), query))
+        said = f"one level shows no slope, so this is the answer of the model {curve.name}"
+        answers.remark(slice(None), Remark("other-method", said))
+        add_messages(answers.message, fit.message[:, None])
         return answers
 
     def objections(self, batch: Batch, estimates: Estimates) -> Texts:
@@ -284,12 +332,13 @@ class Averaged(Model):
         return texts
 
 
+def built_in_models() -> list[Model]:
+    table = models()
+    return list(map(get_model, table["name"][table["provider"] == OWN_DISTRIBUTION]))
+
+
 def can_be_weighed(model: Model) -> bool:
     return bool(model.likelihood) and not (model.further_columns or model.takes_covariates)
-
-
-def _is_rich(model: Model) -> bool:
-    return _complexity(model)[0] > _PLAIN_SIZE
 
 
 def _complexity(model: Model) -> tuple[int, int]:

@@ -12,6 +12,7 @@ import pandas as pd
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.kinds import COLUMN_OF, kind_of
 from fatigue_kernels._document.blocks import Table, numbers, texts
+from fatigue_kernels._inference.conditions import FEW_CONDITIONS
 from fatigue_kernels._report.request import Request
 from fatigue_kernels._results import conditions
 from fatigue_kernels._results.conditions import in_words
@@ -64,18 +65,9 @@ class Question:
             **options,
         )
         median = column(fit.predict(quantity=self.quantity, **at))
-        # A bound may lie outside the tests although its estimate does not.
-        role, batch = COLUMN_OF[self.quantity], fit.dataset.batch
-        series = np.repeat(np.arange(len(batch)), len(table) // len(batch))
-        least, most = (
-            end.reduceat(batch.columns[role], batch.offsets[:-1])[series]
-            for end in (np.minimum, np.maximum)
-        )
-        bound = column(table, self.side)
-        outside = (bound > most) | ((bound > 0) & (bound < least) & (role == "stress"))
-        shown = bound if request.confidence else column(table)
+        shown = column(table, self.side if request.confidence else "estimate")
         return table.assign(
-            extrapolated=(table["extrapolated"] | outside) & (shown > 0),
+            extrapolated=table["extrapolated"] & (shown > 0),
             median=np.repeat(median, len(shares)),
             share=np.resize(shares, len(table)),
             design=table[self.side],
@@ -131,7 +123,7 @@ def _usual_lives(request: Request) -> list[float]:
 def _longest_of_all(batch: Batch) -> float:
     """The life that every tested condition reached; if those are many, the longest test."""
     longest = pd.Series(batch.cycles).groupby(list(batch.further.values())).max()
-    return float(longest.min() if len(longest) <= conditions.FEW_CONDITIONS else longest.max())
+    return float(longest.min() if len(longest) <= FEW_CONDITIONS else longest.max())
 
 
 def value(row: Mapping[Any, Any], name: str) -> str:

@@ -20,6 +20,7 @@ from fatigue_kernels._core.parallel import Progress, for_chunks, for_models, usi
 from fatigue_kernels._core.query import DEFAULT_RESAMPLES, Confidence
 from fatigue_kernels._core.remarks import blank_texts, message
 from fatigue_kernels._inference.comparison_columns import LIMIT_CYCLES
+from fatigue_kernels._inference.extrapolation import untested
 from fatigue_kernels._inference.fitting import fit_dataset
 from fatigue_kernels._io.reading import ReadOptions, intake
 from fatigue_kernels._models.model import Model
@@ -213,12 +214,9 @@ def _beyond(model: Model, dataset: Dataset, strength: Floats) -> Flags:
     """Whether it lies outside the tested stresses, or is that of a life which no test reached."""
     if dataset.has_cracks:
         return np.zeros(len(strength), bool)
-    batch = dataset.batch
-    outside = strength < batch.stress[batch.offsets[:-1]] * (1 - 1e-9)
-    outside |= strength > batch.stress[batch.offsets[1:] - 1] * (1 + 1e-9)
-    if kind_of(model).has_curve and not model.limit_parameter:
-        outside |= np.maximum.reduceat(batch.cycles, batch.offsets[:-1]) < LIMIT_CYCLES
-    return np.asarray(outside & (strength > 0))
+    at_life = kind_of(model).has_curve and not model.limit_parameter
+    outside = untested(dataset.batch, strength[:, None], LIMIT_CYCLES if at_life else 0.0)
+    return np.asarray(outside[:, 0] & (strength > 0))
 
 
 def _table(

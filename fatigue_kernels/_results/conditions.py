@@ -8,14 +8,13 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._inference.conditions import Given, at_each
+from fatigue_kernels._inference.conditions import FEW_CONDITIONS, Given, at_each
 from fatigue_kernels._results.display import label
 from fatigue_kernels._results.fits import BatchFit, Fit
 
 #: A value for each further column.
 Condition = Mapping[str, Any]
-#: More tested conditions than this are not shown one by one.
-FEW_CONDITIONS = 8
+
 _Fitted = TypeVar("_Fitted", bound=Fit | BatchFit)
 
 

@@ -18,6 +18,7 @@ from fatigue_kernels._core.query import Answers, Query
 from fatigue_kernels._core.remarks import EXTRAPOLATION, OTHER_LEVEL, Remark, add_messages
 from fatigue_kernels._inference import conditions
 from fatigue_kernels._inference.bounds.no_failure import bound_without_failures
+from fatigue_kernels._inference.extrapolation import untested
 from fatigue_kernels._inference.predicting import answer_all
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._results.tables import joined, outcome_columns, result_table
@@ -63,7 +64,8 @@ def _answer(
         elsewhere = (elsewhere & (estimates.usable | unbroken)[series]).reshape(
             answers.estimate.shape
         )
-        answers.refuse(elsewhere, OTHER_LEVEL)
+        if "strength" not in model.quantities:  # or else it knows of other levels
+            answers.refuse(elsewhere, OTHER_LEVEL)
         at["stress"] = np.where(np.isnan(at["stress"]), own, at["stress"])
 
     conditions.refuse_untested(model, batch, estimates, answers)
@@ -175,17 +177,14 @@ def _remark_on_request(query: Query, answers: Answers) -> None:
 def _extrapolated(
     model: Model, batch: Batch, estimates: Estimates, query: Query, answers: Answers
 ) -> Flags:
-    """Whether each point lies outside the tested loads, or past the longest test."""
+    """Whether each answer's estimate, or a bound that says something, was not tested."""
     if query.quantity == "parameter":
         return np.zeros(answers.estimate.shape, bool)
-    name = kind_of(model).load
-    load = answers.estimate if query.quantity in ("strength", "crack") else getattr(query, name)
-    cycles = answers.estimate if query.quantity == "life" else query.cycles
-    starts = batch.offsets[:-1]
-    lowest = np.minimum.reduceat(batch.columns[name], starts)[:, None] * (1 - 1e-9)
-    highest = np.maximum.reduceat(batch.columns[name], starts)[:, None] * (1 + 1e-9)
-    longest = np.maximum.reduceat(batch.cycles, starts)[:, None] * (1 + 1e-9)
-    outside: Flags = (load < lowest) | (load > highest) | (cycles > longest)
+    name, outside = kind_of(model).load, np.zeros(answers.estimate.shape, bool)
+    bounds = (np.where((b > 0) & (b < np.inf), b, np.nan) for b in (answers.lower, answers.upper))
+    for value in (*bounds, answers.estimate):
+        load = value if query.quantity in ("strength", "crack") else getattr(query, name)
+        outside |= untested(batch, load, value if query.quantity == "life" else query.cycles, name)
     if model.covariates and (defines(model, "quantile") or defines(model, "cdf")):
         outside = outside | conditions.beyond_tested_lives(model, batch, estimates, load)
     return outside & ~(

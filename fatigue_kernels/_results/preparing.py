@@ -12,6 +12,7 @@ from fatigue_kernels._core.dataset import By, Dataset, by_columns, make_dataset
 from fatigue_kernels._core.errors import InputError, log
 from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.remarks import Remark, message
+from fatigue_kernels._models.averaged import Averaged
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import default_models
 
@@ -25,19 +26,22 @@ def prepare(
     frame: pd.DataFrame, models: Sequence[Model], by: By, cracks: bool
 ) -> tuple[list[Model], Dataset]:
     """The models as settled for these data, and the data with the columns that they take."""
-    terms, named = terms_needed(models, frame.attrs), named_terms(frame.attrs)
-    dataset = make_dataset(frame, by, cracks, terms)
-    columns = [split_term(term)[0] for term in named if term not in terms]
-    used = {split_term(term)[0] for term in terms}
+    dataset = make_dataset(frame, by, cracks, terms_needed(models, frame.attrs))
+    models, named = settle(models, dataset), named_terms(frame.attrs)
+    used = {split_term(term)[0] for term in terms_needed(models, frame.attrs)}
+    columns = [split_term(term)[0] for term in named] + list(
+        filter(None, [frame.attrs.get("batch")])
+    )
     if pooled := [c for c in columns if c not in used and varies(frame, c, by_columns(by))]:
-        takers = dict.fromkeys(model.name for model in default_models("s-n", named))
+        takers = dict.fromkeys(model.name for model in default_models("s-n", named) if named)
+        takers |= {Averaged.name: None}
         log.warning(
             "%s cannot use %s, and pools its values; split by it with `by=`%s",
             " or ".join(dict.fromkeys(model.name for model in models)),
             " or ".join(f"the column {column!r}" for column in pooled),
             (f", or use the model {' or '.join(takers)}" if takers else ""),
         )
-    return settle(models, dataset), dataset
+    return models, dataset
 
 
 def settle(models: Sequence[Model], dataset: Dataset) -> list[Model]:

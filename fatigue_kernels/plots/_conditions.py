@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import Values
+from fatigue_kernels._inference.conditions import FEW_CONDITIONS
 from fatigue_kernels._inference.predicting import BoundOptions
 from fatigue_kernels._results import conditions
 from fatigue_kernels._results.conditions import Condition, in_words
@@ -247,7 +248,7 @@ def haigh(
         style.points(ax, *points[:, runout], label="runout", **hollow)
     style.explain_dots(ax)
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
-    for ratio in tested if len(tested) <= conditions.FEW_CONDITIONS else tested[[0, -1]]:
+    for ratio in tested if len(tested) <= FEW_CONDITIONS else tested[[0, -1]]:
         end = 1.08 * points[:, np.argmax(points[1] * (data["ratio"] == ratio))]
         ax.plot([0, end[0]], [0, end[1]], color=style.GREY, linewidth=0.6, zorder=1)
         ax.annotate(f"R = {ratio:g}", tuple(end), size=style.SMALL, ha="left", va="bottom")

@@ -66,7 +66,6 @@ def _confirm(questions: Questions, side: str, critical: Critical) -> None:
         again = np.union1d(beaten, np.flatnonzero(np.isnan(bounds)))
         thorough = _margin(questions, critical, likeliest)
         questions.solve(thorough, side, again, bounds[again], TOLERANCE)
-    questions.check_turning(_margin(questions, critical), side)
 
 
 def _following(model: ModelContract, batch: Batch, best: Estimates, pin: Floats) -> Estimates:

@@ -155,28 +155,6 @@ class Questions:
         roots = find_roots(rising, start, step, limits, tolerance, 4 * step, at_start=known)
         self.store(side, natural(roots), index)
 
-    def check_turning(self, margin: Margin, side: str) -> None:
-        """Warn of a lower bound on strength beneath which the bound on life gets shorter again."""
-        if (
-            side != "lower"
-            or self.query.quantity != "strength"
-            or not kind_of(self.model).has_curve
-        ):
-            return
-        lowest = self.batch.stress[self.batch.offsets[:-1]][self.series]
-        above = np.flatnonzero(self.bounds(side) > 1.01 * lowest)
-        if len(above):
-            turning = np.zeros(len(self.series), bool)
-            turning[above] = margin(above, *self.point(above, lowest[above]), self.level(side)) < 0
-            self.answers.remark(
-                turning.reshape(self.answers.estimate.shape),
-                Remark(
-                    "bound-turns-back",
-                    "the bound on life turns back, so this life is not assured at all lower "
-                    "stresses",
-                ),
-            )
-
     def finish(self) -> Answers:
         """The answers, with a remark on each bound that is missing or says nothing."""
         explain_missing_bounds(self.answers, self.query)

@@ -43,7 +43,6 @@ def _cut(questions: Questions, curve: BoundCurve) -> None:
             questions.store(side, np.exp(found))
         else:
             questions.solve(margin, side)
-            questions.check_turning(margin, side)
 
 
 def _log_life(

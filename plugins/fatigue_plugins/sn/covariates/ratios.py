@@ -23,7 +23,7 @@ from fatigue_kernels.plugin import (
 from fatigue_plugins.sn.covariates.linear import regress
 from fatigue_plugins.sn.location_scale import LocationScale
 
-_NO_TENSION = Remark(
+NO_TENSION = Remark(
     "no-tension",
     "a stress ratio of 1 or more means no cycle or no tension, and this model needs R < 1",
     "leave those specimens out",
@@ -89,7 +89,7 @@ class RatioModel(LocationScale):
     def _explain(
         self, batch: Batch, ratio: Floats, free: Flags, found: Estimates, code: Ints
     ) -> None:
-        found.mark(batch.total(ratio >= 1) > 0, Status.UNFIT, _NO_TENSION)
+        found.mark(batch.total(ratio >= 1) > 0, Status.UNFIT, NO_TENSION)
         failed, remedy = np.where(batch.runout, np.nan, ratio), f"{self.name}:{self.exponent}=0.5"
         lowest, highest = (end.reduceat(failed, batch.offsets[:-1]) for end in (np.fmin, np.fmax))
         found.mark(
