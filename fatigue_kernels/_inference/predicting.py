@@ -18,6 +18,7 @@ from fatigue_kernels._core.kinds import DataKind, kind_of
 from fatigue_kernels._core.parallel import Progress, for_chunks
 from fatigue_kernels._core.query import DEFAULT_RESAMPLES, Answers, Confidence, Query
 from fatigue_kernels._core.remarks import Texts, add_messages, blank_texts, message
+from fatigue_kernels._inference.inspections.hooks import hides_intervals, predict_inspected
 from fatigue_kernels._inference.steady_life import steady_lives
 from fatigue_kernels.kernels.jit import Flags, Floats
 
@@ -181,6 +182,12 @@ def _axis(name: str, values: ArrayLike) -> Floats:
 
 def ask(model: ModelContract, batch: Batch, estimates: Estimates, query: Query) -> Answers:
     """Call the ``predict`` hook on usable fits, and check what comes back."""
+    if hides_intervals(model, "predict", batch):
+        return predict_inspected(model, partial(_ask, model), batch, estimates, query)
+    return _ask(model, batch, estimates, query)
+
+
+def _ask(model: ModelContract, batch: Batch, estimates: Estimates, query: Query) -> Answers:
     found = hooks(model).predict(batch=batch, estimates=estimates, query=query)
     if not isinstance(found, Answers):
         raise Nonsense(f"predict gave {type(found).__name__}, not Answers")

@@ -22,6 +22,7 @@ from fatigue_kernels._core.remarks import blank_texts, message
 from fatigue_kernels._inference.comparison_columns import LIMIT_CYCLES
 from fatigue_kernels._inference.extrapolation import untested
 from fatigue_kernels._inference.fitting import fit_dataset
+from fatigue_kernels._inference.inspections.hooks import blank_measures
 from fatigue_kernels._io.reading import ReadOptions, intake
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import ModelLike, default_models, get_model
@@ -131,7 +132,7 @@ def _measure(
                 raise Nonsense(f"compare gave {type(found).__name__}, not a mapping of columns")
             for name, column in found.items():
                 check_array(name, column, (len(part),), "O" if name == "message" else "f")
-            return found
+            return blank_measures(model, part, found)
 
         if len(usable):
             parts.extend(

@@ -33,5 +33,11 @@ def learn_prior(
         sound = np.setdiff1d(np.arange(len(dataset.batch)), list(dataset.problems))
         if dataset.problems:
             log.warning("%d series with a bad row were left out", len(dataset.problems))
+        if (inspected := dataset.batch.inspected[sound]).any():
+            said = f"{inspected.sum():,} series with failures found at inspections"
+            if inspected.all():
+                raise InputError(f"a prior is learnt from exact lives, and these are {said}")
+            log.warning("%s were left out, since a prior is learnt from exact lives", said)
+            sound = sound[~inspected]
         settings = model.learn_prior(dataset.batch.take(sound))
     return f"{model.name}:" + ",".join(f"{key}={value:.3g}" for key, value in settings.items())

@@ -52,7 +52,7 @@ def answer(model: ModelContract, batch: Batch, estimates: Estimates, query: Quer
         if alone.any():
             failures = batch.total(~batch.runout)
             large &= failures >= _MANY_FAILURES
-            alone &= (failures == batch.sizes) & ~large
+            alone &= (batch.total(batch.exact) == batch.sizes) & ~large
         if large.any():
             answers.put(np.flatnonzero(large), _by_large_sample(part(np.flatnonzero(large))))
         if len(together := np.flatnonzero(~alone & ~large)):

@@ -15,6 +15,7 @@ from fatigue_kernels._core.progress import counted
 from fatigue_kernels._core.query import Answers, Confidence
 from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._inference.fitting import fit_series
+from fatigue_kernels._inference.repeats import simulate
 from fatigue_kernels.kernels.jit import Floats
 
 ROWS_PER_BLOCK = 1 << 19
@@ -43,7 +44,7 @@ def draw_repeats(
     random = np.random.default_rng([confidence.seed, fingerprint])
     size = max(1, ROWS_PER_BLOCK // len(batch.cycles))
     for first in counted(range(0, total, size), "resampling"):
-        yield model.simulate(batch, estimates, random, min(size, total - first))
+        yield simulate(model, batch, estimates, random, min(size, total - first))
 
 
 def order_statistic(rows: Floats, level: float) -> Floats:

@@ -150,6 +150,11 @@ def _obstacle_to(dataset: Dataset, own: slice, group: str, labels: Sequence[Any]
     for place in range(own.start, own.stop):
         if place in dataset.problems:
             return dataset.problems[place]
+    if dataset.batch.take(own).inspected.any():
+        return (
+            "the lines of groups need exact lives; for failures found at inspections, "
+            f"compare astm with regression on the covariate 'category({group})'"
+        )
     if pd.isna(labels[-1]):
         return f"some specimens have no {group}; give them one, or leave them out"
     if len(labels) == 1:
