@@ -79,7 +79,8 @@ def check_model(model: ModelLike, data: Data | None = None) -> dict[str, str]:
 def _fit_curve(data: Data, model: ModelLike) -> Fit:
     """The fit; with further columns, at those of the specimen with the highest stress."""
     found = fit(data, model)
-    given = {name: column[-1] for name, column in found.dataset.further_labels().items()}
+    labels = found.dataset.further_labels()
+    given = {c.column: labels[c.column][-1] for c in found.plugin.covariates}
     return found.at(given) if given and found.status in ("ok", "boundary") else found
 
 

@@ -120,6 +120,8 @@ class ModelContract:
     takes_covariates: bool = False
     #: True if it allows for the batches (heats, labs or builds) that the user names a column of.
     takes_batches: bool = False
+    #: True if, without ``given``, it answers at the conditions that were tested.
+    defaults_to_tested: bool = False
     #: Those of its own hooks that allow for ``batch.failed_after``. The library sees to the rest.
     inspection_hooks: Sequence[str] = ()
     #: For ``check_model``: the names of checks to leave out, each with the reason.

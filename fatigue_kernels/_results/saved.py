@@ -22,6 +22,7 @@ from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.remarks import Remark, message, remarks_in
 from fatigue_kernels._io.files import atomic_path
 from fatigue_kernels._io.writing import plain
+from fatigue_kernels._models.averaged import Averaged
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import get_model
 from fatigue_kernels._results.verifying import verify
@@ -92,6 +93,8 @@ def load(path: str | os.PathLike[str]) -> tuple[Model, Dataset, Estimates]:
     try:
         model = get_model(str(document["model"]))
         dataset = _dataset(document, model)
+        if isinstance(model, Averaged) and document["parameters"] == model.names:
+            model = model.averaging()  # as auto was on all data in the first releases
         model = model.for_data(dataset)
         if document["parameters"] != model.names:
             raise ValueError(f"{model.name} has other parameters than those saved")
