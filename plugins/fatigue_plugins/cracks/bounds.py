@@ -29,10 +29,6 @@ _STEP = 1e-2
 # A larger spread changes the shape of the laws more than it clears the edge.
 _AMPLE_SPREAD = 0.25
 
-# The spread comes first, so that no step lowers it below zero. With b before ln c, the steps do
-# not depend on the unit of time.
-_ORDER = "beta_cv", "b", "c", "beta"
-
 #: From a part with a row per fit, and some of the questions: a column for each.
 _Measure = Callable[[Part, Ints], Floats]
 
@@ -50,14 +46,7 @@ class _Fits:
         squares = np.zeros(centre.shape)
         for step in _STEP * self.root.T[..., None]:
             if step.any():
-                moved = replace(
-                    part,
-                    spread=part.spread + step[0],
-                    power=part.power + step[1],
-                    log_c=part.log_c + step[2],
-                    rate=part.rate * np.exp(step[3]),
-                )
-                squares += (measure(moved, questions) - centre) ** 2
+                squares += (measure(part.moved(step), questions) - centre) ** 2
         return centre, np.sqrt(squares) / _STEP
 
 
@@ -81,17 +70,37 @@ def _truths(model: Model, estimates: Estimates, shapes: Floats) -> list[Estimate
 
 
 def add_bounds(
-    model: Model, batch: Batch, estimates: Estimates, query: Query, answers: Answers
+    bound: Callable[[Batch, Estimates, Answers], None],
+    batch: Batch,
+    estimates: Estimates,
+    answers: Answers,
 ) -> None:
-    """Bound the ``answers`` of the one series in ``batch``."""
+    """Let ``bound`` fill in the answers of each series in turn."""
+    for series in np.flatnonzero(~answers.refused.all(axis=1)).tolist():
+        one = slice(series, series + 1)
+        views = {name: rows[one] for name, rows in vars(answers).items() if name != "extras"}
+        own = Answers(**views, extras={name: c[one] for name, c in answers.extras.items()})
+        bound(batch.take(one), estimates.take(one, batch), own)
+        answers.put(one, own)
+
+
+def bound_series(
+    model: Model,
+    new: Callable[[Values], Part],
+    query: Query,
+    batch: Batch,
+    estimates: Estimates,
+    answers: Answers,
+) -> None:
+    """Bound the ``answers`` of the one series in ``batch``. ``new`` gives each fit's new part."""
     from scipy.special import ndtri
 
     confidence = query.confidence
     assert confidence is not None
     own = model.values(batch, estimates)
-    shapes = np.add.reduceat(path_shapes(batch, own)[0], np.flatnonzero(path_begins(batch)))
+    shapes = np.add.reduceat(path_shapes(batch, own), np.flatnonzero(path_begins(batch)))
     shapes = shapes[shapes > 0]
-    fit = _fits(model, own, own, estimates.covariance, shapes)
+    fit = _fits(model, new, own, own, estimates.covariance, shapes)
     if not fit.root.any():
         for side in confidence.levels:
             getattr(answers, side)[:] = answers.estimate
@@ -103,7 +112,7 @@ def add_bounds(
     questions, levels = np.arange(len(query)), list(confidence.levels.values())
 
     def measured(p: Values, covariance: Floats, some: Ints) -> tuple[Floats, Floats]:
-        found, errors = _fits(model, p, own, covariance, shapes).measure(measure, some[:, 0])
+        found, errors = _fits(model, new, p, own, covariance, shapes).measure(measure, some[:, 0])
         # An estimate that may be zero or infinite has no error.
         return found.T, np.where(np.isinf(found).any(axis=0), np.nan, errors).T
 
@@ -138,21 +147,29 @@ def add_bounds(
             known & np.isnan(bound), Remark("no-bound", "this method gives no bound here")
         )
         if "remaining_life" in answers.extras:
-            answers.extras[f"remaining_life_{side}"] = bound - query.given["age"]
+            answers.extras[f"remaining_life_{side}"] = bound - query.given.get("age", 0.0)
     rough = known & (answers.interval == "bootstrap")
     answers.remark(
         rough, Remark("approximate-bound", "a percentile bootstrap may hold less often than stated")
     )
 
 
-def _fits(model: Model, p: Values, own: Values, covariance: Floats, shapes: Floats) -> _Fits:
+def _fits(
+    model: Model,
+    new: Callable[[Values], Part],
+    p: Values,
+    own: Values,
+    covariance: Floats,
+    shapes: Floats,
+) -> _Fits:
     """``own`` is the fit to the data, which says where a part starts."""
-    part = Part.new(Values({name: column[:, None] for name, column in vars(p).items()}))
+    part = new(p[:, None])
     part = replace(part, age=own.initial_cycles, crack=own.initial_crack)
-    places = [model.names.index(name) for name in _ORDER if name in model.names]
+    places = [model.names.index(name) for name in part.ORDER if name in model.names]
     full = np.zeros((len(p.c), 4, 4))
     full[:, -len(places) :, -len(places) :] = covariance[:, places][:, :, places]
-    slopes = np.column_stack([2 * np.sqrt(part.spread), np.ones_like(p.c), 1 / p.c, 1 / p.beta])
+    logarithmic = (1 / p[name] for name in part.ORDER[2:])
+    slopes = np.column_stack([2 * np.sqrt(part.spread), np.ones_like(p.c), *logarithmic])
     full = full * slopes[:, :, None] * slopes[:, None, :]
     if "beta_cv" in model.names and "beta_cv" not in model.held:
         # A spread estimated as zero is not known to be zero: this is its information there.
@@ -176,23 +193,28 @@ def _scale(
     """The scale on which the questions are studentised, and the way back from it."""
     if query.quantity != "parameter":
         quantity, at = QUANTITIES[query.quantity], arguments(query)
-        return (
-            lambda part, some: quantity.measure(
-                part.inspected(query.given), *(a[some] for a in at)
-            ),
-            lambda bound, _: quantity.value(fit.inspected(query.given), bound).ravel(),
-        )
+        fit = fit.inspected(query.given)
+
+        def answer(part: Part, some: Ints) -> Floats:
+            part, asked = part.inspected(query.given), [a[some] for a in at]
+            if query.quantity == "crack":
+                return np.log(part.comparable(part.growth(*asked), fit))
+            return quantity.measure(part, *asked)
+
+        return answer, lambda bound, _: quantity.value(fit, bound).ravel()
     # The scatter between paths is this plus the spread, and the sum acts like a variance.
     chance = 1 / np.mean(shapes)
-    names = np.array(query.parameters)
+    names, positive = np.array(query.parameters), "b" in fit.ORDER
 
     def measure(part: Part, some: Ints) -> Floats:
-        logs = np.log(part.spread + chance), np.log(part.power), part.log_c, np.log(part.rate)
-        return np.hstack([logs[_ORDER.index(name)] for name in names[some]])
+        spread, exponent, *logs = part.coordinates()
+        scales = np.log(spread + chance), np.log(exponent) if positive else exponent, *logs
+        return np.hstack([scales[fit.ORDER.index(name)] for name in names[some]])
 
     def value(bound: Floats, some: Ints) -> Floats:
         excess = np.exp(bound) - chance
         spread = np.where(excess < 1e-12 * chance, 0.0, excess)
-        return np.where(names[some] == "beta_cv", np.sqrt(spread), np.exp(bound))
+        others = np.where(names[some] == "m", bound, np.exp(bound))
+        return np.where(names[some] == "beta_cv", np.sqrt(spread), others)
 
     return measure, value

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -29,6 +30,10 @@ class Part:
     age: Floats
     crack: Floats
 
+    #: The parameters behind ``coordinates``. The spread comes first, so that no step of a Cholesky
+    #: factor lowers it below zero; with b before ln c, the steps do not depend on the unit of time.
+    ORDER: ClassVar[tuple[str, ...]] = "beta_cv", "b", "c", "beta"
+
     @classmethod
     def new(cls, p: Values) -> Part:
         """A part that starts where the tested paths did; without any, from nothing."""
@@ -36,19 +41,50 @@ class Part:
         age, crack = (vars(p).get(f"initial_{n}", np.zeros_like(p.c)) for n in ("cycles", "crack"))
         return cls(np.log(p.c), p.b, p.beta, spread, age, crack)
 
-    def inspected(self, given: Mapping[str, float]) -> Part:
+    def coordinates(self) -> tuple[Floats, ...]:
+        """The spread, the exponent and the logarithms of the other two parameters."""
+        return self.spread, self.power, self.log_c, np.log(self.rate)
+
+    def moved(self, step: Floats) -> Self:
+        """This part after a step in each coordinate."""
+        return replace(
+            self,
+            spread=self.spread + step[0],
+            power=self.power + step[1],
+            log_c=self.log_c + step[2],
+            rate=self.rate * np.exp(step[3]),
+        )
+
+    def distance(self, crack: Floats) -> Floats:
+        """The growth of the gamma process that takes the crack from now to this size."""
+        return crack - self.crack
+
+    def grown(self, crack: Floats) -> Floats:
+        """That distance, as evidence of the part's own rate."""
+        return self.distance(crack)
+
+    def size(self, growth: Floats) -> Floats:
+        """The reverse of ``distance``."""
+        return self.crack + growth
+
+    def comparable(self, growth: Floats, fit: Self) -> Floats:
+        """The growth by which the crack of ``fit`` would become as large."""
+        return growth
+
+    def inspected(self, given: Mapping[str, float]) -> Self:
         """This part after a reading. What it has grown since its start updates its rate."""
         if "crack" not in given:
             return self
         age, crack = np.array(given.get("age", 0.0)), np.array(given["crack"])
         origin = self
         if "initial_crack" in given:
-            origin = self.inspected({"crack": given["initial_crack"]})
+            first = given.get("initial_age", 0.0), given["initial_crack"]
+            origin = replace(self, age=np.array(first[0]), crack=np.array(first[1]))
         shape = origin.shape(age)
-        growth = np.where(shape > 0, np.maximum(crack - origin.crack, 0.0), 0.0)
+        growth = np.where(shape > 0, np.maximum(origin.grown(crack), 0.0), 0.0)
         seen = 1 + self.spread * shape
         rate = self.rate * seen / (1 + self.spread * self.rate * growth)
-        return Part(self.log_c, self.power, rate, self.spread / seen, age, crack)
+        return replace(self, rate=rate, spread=self.spread / seen, age=age, crack=crack)
 
     def shape(self, cycles: Floats) -> Floats:
         """The gamma shape of the growth from now until ``cycles``."""
@@ -58,7 +94,7 @@ class Part:
         return np.where(cycles > self.age, np.minimum(shape, 1e300), 0.0)
 
     def margin(self, critical: Floats) -> Floats:
-        return self.rate * (critical - self.crack)
+        return self.rate * self.distance(critical)
 
     def score(self, critical: Floats, cycles: Floats) -> Floats:
         """The normal score of the probability of failure, which keeps both tails' precision."""

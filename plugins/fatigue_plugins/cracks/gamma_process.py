@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 
 import numpy as np
@@ -23,11 +24,11 @@ from fatigue_kernels.plugin import (
     Values,
     add_remark,
 )
-from fatigue_plugins.cracks.bounds import add_bounds
+from fatigue_plugins.cracks.bounds import add_bounds, bound_series
 from fatigue_plugins.cracks.checks import fast_cracks_speed_up
 from fatigue_plugins.cracks.distribution import Part
 from fatigue_plugins.cracks.paths import fit_paths, repeat_paths
-from fatigue_plugins.cracks.quantities import QUANTITIES, estimate
+from fatigue_plugins.cracks.quantities import QUANTITIES, STATE, estimate
 from fatigue_plugins.kernels.cracks.fit import CV, B
 
 _PARAMETERS = (
@@ -43,9 +44,27 @@ _PLAIN_GAIN = 2.706
 _SPEED_UP = Remark(
     "rejects-age-law",
     "the data reject this model for a part in service: larger cracks grow faster, so one that is "
-    "ahead of the others has less life left than stated, and 1 − initial size/size may fit "
-    "better than the size",
+    "ahead of the others has less life left than stated",
+    "use -m paris or -m auto",
 )
+_AS_NEW = Remark(
+    "taken-as-new",
+    "growth follows age in this model, and the given crack is taken as that of a new part",
+    "for a crack found in service, give its age too, or use -m paris",
+)
+RESOLUTION = Option(
+    "resolution",
+    None,
+    about="the gauge's step, for unchanged readings; by default the smallest rise",
+)
+
+
+def growth_likelihood(model: Model) -> str:
+    """The resolution decides what an unchanged reading says, and so what the data are."""
+    resolution = model.option["resolution"]
+    if resolution is not None and resolution <= 0:
+        raise InputError(f"{model.name}: resolution must be positive, not {resolution:g}")
+    return f"crack growth at resolution {resolution:g}" if resolution else "growth"
 
 
 class GammaProcess(Model):
@@ -67,15 +86,11 @@ class GammaProcess(Model):
             ("none", "gamma"),
             "gamma gives each specimen its own beta, and adds the parameter beta_cv",
         ),
-        Option(
-            "resolution",
-            None,
-            about="the gauge's step, for unchanged readings; by default the smallest rise",
-        ),
+        RESOLUTION,
     )
     variants = ("", "b=1", "unit_effect=gamma", "unit_effect=gamma,b=1", "method=moments")
     quantities = tuple(name for name in QUANTITIES if name not in ("life", "crack", "probability"))
-    conditions = ("age", "crack", "initial_crack")
+    conditions = STATE
 
     def __init__(self, settings: Mapping[str, str] | None = None) -> None:
         given = settings or {}
@@ -83,13 +98,9 @@ class GammaProcess(Model):
         self._moments = given.get("method") == "moments"
         self.parameters = _PARAMETERS if self._varies else _PARAMETERS[:CV]
         super().__init__(settings)
-        resolution = self.option["resolution"]
-        if resolution is not None and resolution <= 0:
-            raise InputError(f"{self.name}: resolution must be positive, not {resolution:g}")
+        self.likelihood = growth_likelihood(self)
         if self._moments and self._varies:
             raise InputError(f"{self.name}: a unit effect needs method=ml, not moments")
-        # The resolution decides what an unchanged reading says, and so what the data are.
-        self.likelihood = f"crack growth at resolution {resolution:g}" if resolution else "growth"
         if self._moments:
             self.likelihood = None
 
@@ -116,17 +127,14 @@ class GammaProcess(Model):
             answers = Answers.empty(len(batch), len(query))
             answers.estimate[:] = estimates.params[:, list(map(self.names.index, query.parameters))]
         else:
-            columns = vars(self.values(batch, estimates))
-            answers = estimate(Values({name: c[:, None] for name, c in columns.items()}), query)
-        if query.given.get("age") and "specimen" in batch.columns:
+            p = self.values(batch, estimates)[:, None]
+            answers = estimate(p, Part.new(p), query)
+        if "crack" in query.given and "specimen" in batch.columns:
             answers.remark(fast_cracks_speed_up(batch, self.values(batch, estimates)), _SPEED_UP)
-        for series in range(len(batch)) if query.confidence else ():
-            one = slice(series, series + 1)
-            views = {name: rows[one] for name, rows in vars(answers).items() if name != "extras"}
-            own = Answers(**views, extras={name: c[one] for name, c in answers.extras.items()})
-            if not own.refused.all():
-                add_bounds(self, batch.take(one), estimates.take(one, batch), query, own)
-                answers.put(one, own)
+        if "crack" in query.given and "age" not in query.given:
+            answers.remark(~answers.refused, _AS_NEW)
+        if query.confidence:
+            add_bounds(partial(bound_series, self, Part.new, query), batch, estimates, answers)
         return answers
 
     def cdf(self, p: Values, stress: Floats, cycles: Floats) -> Floats:

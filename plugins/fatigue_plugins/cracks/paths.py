@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fatigue_kernels.kernels import codes
@@ -66,7 +68,7 @@ _UNFIT = {
     ),
     codes.IMPOSSIBLE: Remark("impossible", "the held values rule out the growth that was observed"),
 }
-_OUTCOMES = {
+OUTCOMES = {
     **{code: (Status.UNFIT, message) for code, message in _UNFIT.items()},
     crack_fit.NO_UNIT_EFFECT: (Status.BOUNDARY, _NO_UNIT_EFFECT),
     crack_fit.POWER_AT_LIMIT: (
@@ -83,27 +85,52 @@ _OUTCOMES = {
 
 def path_begins(batch: Batch) -> Flags:
     """Which rows are the first reading of a specimen."""
-    begins: Flags = np.diff(batch.columns["specimen"], prepend=-1) != 0
+    names = batch.columns["specimen"]
+    begins = np.ones(len(names), bool)
+    np.not_equal(names[1:], names[:-1], out=begins[1:])
     begins[batch.offsets[:-1]] = True
     return begins
+
+
+class Readings(NamedTuple):
+    """The sizes without the falls that a computer's rounding or the gauge's step explain."""
+
+    begins: Flags
+    crack: Floats
+    #: From the reading before; NaN for the first of a path.
+    rise: Floats
+    #: The gauge's step, per series.
+    gauge: Floats
+
+    @classmethod
+    def of(cls, batch: Batch, resolution: float | None) -> Readings:
+        begins, crack = path_begins(batch), batch.columns["crack"]
+        rise = rises(crack, begins)
+        noise = (rise != 0) & (np.abs(rise) <= _SAME * crack)
+        if noise.any():
+            crack = crack[np.maximum.accumulate(np.where(noise, 0, np.arange(len(crack))))]
+            rise = rises(crack, begins)
+        if resolution and (rise < 0).any():
+            crack = _without_dips(crack, begins, resolution)
+            rise = rises(crack, begins)
+        if resolution:
+            return cls(begins, crack, rise, np.full(len(batch), resolution))
+        gauge = np.minimum.reduceat(np.where(rise > 0, rise, np.inf), batch.offsets[:-1])
+        return cls(begins, crack, rise, np.where(gauge < np.inf, gauge, 0.0))
+
+
+def rises(column: Floats, begins: Flags) -> Floats:
+    steps = np.empty(len(column))
+    np.subtract(column[1:], column[:-1], out=steps[1:])
+    steps[begins] = np.nan
+    return steps
 
 
 def fit_paths(
     batch: Batch, held: Floats, start: Floats, moments: bool, resolution: float | None
 ) -> Estimates:
     """Fit c, β, b and the coefficient of variation of β: the columns of ``held``."""
-    begins, crack = path_begins(batch), batch.columns["crack"]
-    rise = np.diff(crack, prepend=0.0)
-    noise = ~begins & (rise != 0) & (np.abs(rise) <= _SAME * crack)
-    if noise.any():
-        crack = crack[np.maximum.accumulate(np.where(noise, 0, np.arange(len(crack))))]
-        rise = np.diff(crack, prepend=0.0)
-    if resolution and (rise[~begins] < 0).any():
-        crack = _without_dips(crack, begins, resolution)
-        rise = np.diff(crack, prepend=0.0)
-    gauge = np.minimum.reduceat(np.where(~begins & (rise > 0), rise, np.inf), batch.offsets[:-1])
-    gauge = np.full(len(batch), resolution) if resolution else np.where(gauge < np.inf, gauge, 0.0)
-
+    begins, crack, rise, gauge = Readings.of(batch, resolution)
     found, code = Estimates.empty(len(batch), 4), np.zeros(len(batch), np.int64)
     paths = np.array(batch.offsets), begins, np.array(batch.cycles), np.array(crack)
     out = results_of(found, code)
@@ -111,9 +138,9 @@ def fit_paths(
         match_moments(paths, held, out)
     else:
         crack_fit.fit_paths(paths, gauge / 2, held, start, out)
-    faults = _faults(batch, begins, rise)
+    faults = bad_readings(batch, begins, rise < 0)
     code[list(faults)] = codes.OK
-    found.mark_codes(code, _OUTCOMES)
+    found.mark_codes(code, OUTCOMES)
     for series, fault in faults.items():
         found.mark(series, Status.UNFIT, Remark("bad-reading", fault))
     found.mark(
@@ -121,18 +148,19 @@ def fit_paths(
         Status.BOUNDARY,
         _NO_UNIT_EFFECT,
     )
-    _describe_start(batch, begins, found)
-    _report_unchanged(batch, ~begins & (rise == 0), gauge, moments, found)
-    alone = begins & np.append(begins[1:], True)
-    for series, row, count in _first_rows(batch, alone & found.usable[batch.series_of_row]):
-        more = f" (and {count - 1} more)" if count > 1 else ""
-        message = Remark(
-            "single-reading",
-            f"{_specimen(batch, row)}{more} has one reading, which shows no growth",
-            severity="note",
-        )
-        found.mark(series, Status.OK, message)
+    describe_start(batch, begins, found.params[:, B], found)
+    report_unchanged(batch, rise == 0, gauge, moments, found)
+    report_single_readings(batch, begins, found)
     return found
+
+
+def report_single_readings(batch: Batch, begins: Flags, found: Estimates) -> None:
+    alone = begins & np.append(begins[1:], True)
+    for series, row, count in first_rows(batch, alone):
+        if found.status[series] <= Status.BOUNDARY:
+            more = f" (and {count - 1} more)" if count > 1 else ""
+            said = f"{specimen(batch, row)}{more} has one reading, which shows no growth"
+            found.mark(series, Status.OK, Remark("single-reading", said, severity="note"))
 
 
 def _without_dips(crack: Floats, begins: Flags, step: float) -> Floats:
@@ -143,23 +171,24 @@ def _without_dips(crack: Floats, begins: Flags, step: float) -> Floats:
     return np.where(largest - crack < step * (1 - 1e-9), largest, crack)
 
 
-def _first_rows(batch: Batch, chosen: Flags) -> list[tuple[int, int, int]]:
+def first_rows(batch: Batch, chosen: Flags) -> list[tuple[int, int, int]]:
     """For each series with a chosen row: the series, the first such row, and their number."""
-    rows = np.flatnonzero(chosen)
+    if not len(rows := np.flatnonzero(chosen)):
+        return []
     owners: Ints = np.searchsorted(batch.offsets, rows, side="right") - 1
     series, first, count = np.unique(owners, return_index=True, return_counts=True)
     return list(zip(series.tolist(), rows[first].tolist(), count.tolist(), strict=True))
 
 
-def _specimen(batch: Batch, row: int) -> str:
+def specimen(batch: Batch, row: int) -> str:
     return f"specimen {batch.columns['label'][row]}"
 
 
-def _faults(batch: Batch, begins: Flags, rise: Floats) -> dict[int, str]:
+def bad_readings(batch: Batch, begins: Flags, shrinks: Flags) -> dict[int, str]:
     cycles, crack = batch.cycles, batch.columns["crack"]
     repeated = np.diff(cycles, prepend=0.0) == 0
     faults = {}
-    for series, row, count in _first_rows(batch, ~begins & (repeated | (rise < 0))):
+    for series, row, count in first_rows(batch, ~begins & (repeated | shrinks)):
         more = f" (and {count - 1} more such faults)" if count > 1 else ""
         if repeated[row]:
             fault = f"has two readings at {cycles[row]:.10g} cycles{more}; keep one"
@@ -167,21 +196,22 @@ def _faults(batch: Batch, begins: Flags, rise: Floats) -> dict[int, str]:
             fault = (
                 f"has a crack that shrinks from {crack[row - 1]:.10g} to {crack[row]:.10g} at "
                 f"{cycles[row]:.10g} cycles{more}; a gamma process only grows, so correct or "
-                "remove that reading, or give the gauge's step as resolution if it is larger"
+                "remove that reading, give the gauge's step as resolution if it is larger, or "
+                "use paris, which allows for reading error"
             )
-        faults[series] = f"{_specimen(batch, row)} {fault}"
+        faults[series] = f"{specimen(batch, row)} {fault}"
     return faults
 
 
-def _report_unchanged(
+def report_unchanged(
     batch: Batch, unchanged: Flags, gauge: Floats, moments: bool, found: Estimates
 ) -> None:
     counts = batch.total(unchanged)
     found.extras["unchanged"] = counts
     found.extras["resolution"] = np.where(counts > 0, gauge, np.nan)
-    for series, row, count in _first_rows(batch, unchanged):
+    for series, row, count in first_rows(batch, unchanged):
         if found.status[series] <= Status.BOUNDARY:
-            where = f"{_specimen(batch, row)} at {batch.cycles[row]:.10g} cycles"
+            where = f"{specimen(batch, row)} at {batch.cycles[row]:.10g} cycles"
             what = f"{count} unchanged readings (first: {where})"
             what = what if count > 1 else f"1 unchanged reading ({where})"
             how = f"growth below half the resolution of {gauge[series]:.4g}"
@@ -196,7 +226,7 @@ def _report_unchanged(
             )
 
 
-def _describe_start(batch: Batch, begins: Flags, found: Estimates) -> None:
+def describe_start(batch: Batch, begins: Flags, power: Floats, found: Estimates) -> None:
     """Where predictions start: the mean first reading, of the paths from zero cycles if any."""
     series, starts, crack = batch.series_of_row, batch.offsets[:-1], batch.columns["crack"]
     rows = np.flatnonzero(begins)
@@ -205,7 +235,7 @@ def _describe_start(batch: Batch, begins: Flags, found: Estimates) -> None:
     owner, cycles, crack = series[rows], batch.cycles[rows], crack[rows]
     firsts, count = np.searchsorted(rows, starts), np.bincount(owner)
     smallest, largest = np.minimum.reduceat(crack, firsts), np.maximum.reduceat(crack, firsts)
-    latest, power = np.maximum.reduceat(cycles, firsts), found.params[:, B]
+    latest = np.maximum.reduceat(cycles, firsts)
     # Averaged as t^b, the first readings give a point on the mean path.
     share = np.bincount(owner, (cycles / latest[owner]) ** power[owner]) / count
     found.extras.update(
@@ -217,9 +247,9 @@ def _describe_start(batch: Batch, begins: Flags, found: Estimates) -> None:
 
 
 def path_shapes(batch: Batch, p: Values) -> Floats:
-    """The shape of each increment of one series, or of a row of them per entry of ``p``."""
-    reached = np.exp(np.log(p.c)[:, None] + p.b[:, None] * batch.log_cycles)
-    return np.where(path_begins(batch), 0.0, np.diff(reached, axis=1, prepend=0.0))
+    """The shape of each increment of the one series."""
+    reached = np.exp(np.log(p.c) + p.b * batch.log_cycles) if "b" in vars(p) else p.c * batch.cycles
+    return np.where(path_begins(batch), 0.0, np.diff(reached, prepend=0.0))
 
 
 def repeat_paths(
@@ -231,7 +261,7 @@ def repeat_paths(
     rate = np.full((count, len(firsts)), p.beta[0])
     if spread > 0:
         rate *= np.maximum(random.gamma(1 / spread, spread, rate.shape), 1e-100)
-    grown = np.cumsum(random.standard_gamma(path_shapes(batch, p)[0], (count, len(path))), axis=1)
+    grown = np.cumsum(random.standard_gamma(path_shapes(batch, p), (count, len(path))), axis=1)
     grown = (grown - grown[:, firsts[path]]) / rate[:, path]
     if (step := p.resolution[0]) > 0:
         # Where a first reading lay within its gauge step is unknown.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +48,7 @@ def _age(part: Part, log: Floats) -> Floats:
 
 
 def _size(part: Part, log: Floats) -> Floats:
-    return part.crack + np.exp(log)
+    return part.size(np.exp(log))
 
 
 QUANTITIES = {
@@ -71,6 +71,8 @@ _BESIDE = {
 }
 # Fewer questions than this would not repay loading the kernel.
 _WORTH_A_KERNEL = 1000
+#: What can be given of a part in service.
+STATE = ("age", "crack", "initial_crack", "initial_age")
 _KEYWORDS = {"crack": "`crack=A`", "cycles": "`cycles=N`", "probability": "`probability=P`"}
 
 
@@ -90,6 +92,10 @@ def check_conditions(given: Mapping[str, float]) -> None:
     for name, value in given.items():
         if not 0 <= value < np.inf:
             raise InputError(f"the given {name} must be finite and zero or above, not {value:g}")
+    if "initial_age" in given and not (
+        "initial_crack" in given and given["initial_age"] < given.get("age", 0.0)
+    ):
+        raise InputError("an initial_age needs the initial_crack read then, and a later age")
     if given and "crack" not in given:
         raise InputError(
             "give the part's present crack size too, as in age=50000,crack=1.2; "
@@ -102,16 +108,17 @@ def check_conditions(given: Mapping[str, float]) -> None:
         )
 
 
-def estimate(p: Values, query: Query) -> Answers:
-    """``p`` has a row per series and one column."""
+def estimate(p: Values, new: Part, query: Query, lacking: Collection[str] = ()) -> Answers:
+    """``p`` and ``new`` have a row per series and one column. Columns ``lacking`` stay empty."""
     check_conditions(query.given)
     at = dict(zip(QUANTITIES[query.quantity].needs, arguments(query), strict=True))
-    new = Part.new(p)
     part = new.inspected(query.given)
     answers = Answers.empty(len(p.c), len(query))
     columns = _sweep(part, query) if query.quantity == "probability" else {}
     for name in (query.quantity, *_BESIDE.get(query.quantity, ())):
-        if name not in columns:
+        if name in lacking:
+            columns[name] = np.full(answers.estimate.shape, np.nan)
+        elif name not in columns:
             columns[name] = _evaluate(QUANTITIES[name], part, at)
     answers.estimate[:] = columns.pop(query.quantity)
     if query.quantity == "life" and "age" in query.given:
@@ -130,6 +137,8 @@ def _evaluate(quantity: Quantity, part: Part, at: Mapping[str, Floats]) -> Float
 
 def _sweep(part: Part, query: Query) -> dict[str, Floats]:
     """The columns of a large grid of critical sizes by cycles, if that is what is asked."""
+    if type(part) is not Part:
+        return {}
     width = int(np.argmax(query.crack != query.crack[0])) or len(query)
     if len(query) < _WORTH_A_KERNEL or len(query) % width or part.spread.any():
         return {}

@@ -1,1 +1,1 @@
-"""Kernels of the gamma process of crack growth."""
+"""Kernels of crack growth as a gamma process, by age or by size."""

@@ -26,6 +26,7 @@ from fatigue_plugins.kernels.cracks.likelihood import (
     LOG_RATE,
     LOG_ZERO,
     POWER,
+    READING,
     SPREAD,
     TO,
     UNSEEN,
@@ -51,7 +52,7 @@ C, BETA, B, CV = range(4)
 ) = range(codes.FIRST_OWN, codes.FIRST_OWN + 9)
 
 LOWEST_POWER, HIGHEST_POWER = 0.02, 20.0
-_HIGHEST_SPREAD = 100.0
+HIGHEST_SPREAD = 100.0
 # The rate per mean rise is about the shape of a rise; this one means a scatter of 0.01 %.
 HIGHEST_LOG_RATE = math.log(1e8)
 #: Beyond this ln c, the variance of c is too small or too large for a float.
@@ -59,7 +60,7 @@ LOG_RANGE = 340.0
 # The climbs of a search: from a given start; without a unit effect; from there with one; from
 # smooth paths that differ, a second peak where paths have few readings; from the best of them.
 _WARM, _PLAIN, _MIXED, _SMOOTH, _BEST = range(5)
-_FEW_REPEATS = 30
+FEW_REPEATS = 30
 
 #: Offsets of the series, which rows begin a path, cycles and crack.
 Paths = tuple[Ints, Flags, Floats, Floats]
@@ -85,7 +86,9 @@ def fit_paths(
     for series in range(len(code)):
         solver = solvers[0]
         own = slice(offsets[series], offsets[series + 1])
-        count, log_time, size = _gather(begins[own], cycles[own], crack[own], unseen[series], space)
+        count, log_time, size = gather_rises(
+            begins[own], cycles[own], crack[own], unseen[series], space
+        )
         rows = space[: count + 1]
         code[series] = _screen(rows[1:], held[series])
         if code[series] != codes.OK:
@@ -113,7 +116,7 @@ def fit_paths(
 
 
 @helper
-def _gather(
+def gather_rises(
     begins: Flags, cycles: Floats, crack: Floats, unseen: float, rows: Floats
 ) -> tuple[int, float, float]:
     """Fill ``rows[1:]`` in units of the longest time and the mean rise. Gives count and units."""
@@ -138,7 +141,7 @@ def _gather(
             rows[count, FROM], rows[count, TO] = since, now
             rows[count, UNTIL] = before if growth > 0.0 else now
             rows[count, GROWTH], rows[count, LAST] = growth / size, 1.0 if last else 0.0
-            rows[count, UNSEEN] = unseen / size if bounded else 0.0
+            rows[count, UNSEEN], rows[count, READING] = unseen / size if bounded else 0.0, i
             since, unchanged = now, False
         else:
             unchanged = True
@@ -191,7 +194,7 @@ def _search(
             _start_from_moments(theta, rows[1:], held, log_time, size)
         elif stage == _BEST:
             theta[LOG_C], theta[POWER], theta[LOG_RATE], theta[SPREAD] = best
-        elif stage == _MIXED or len(rows) - paths < _FEW_REPEATS:
+        elif stage == _MIXED or len(rows) - paths < FEW_REPEATS:
             theta[LOG_C], theta[POWER], theta[LOG_RATE], theta[SPREAD] = plain
             if stage == _SMOOTH:
                 _start_from_smooth_paths(theta, rows[1:], held)
@@ -223,7 +226,7 @@ def _set_limits(solver: Solver, held: Floats, size: float) -> None:
     reset(solver, 4)
     solver.reach = 2.0
     solver.lower[POWER], solver.upper[POWER] = LOWEST_POWER, HIGHEST_POWER
-    solver.lower[SPREAD], solver.upper[SPREAD] = 0.0, _HIGHEST_SPREAD
+    solver.lower[SPREAD], solver.upper[SPREAD] = 0.0, HIGHEST_SPREAD
     if math.isnan(held[C]):
         solver.upper[LOG_RATE] = HIGHEST_LOG_RATE
     values = math.log(held[C]), held[B], math.log(held[BETA] * size), held[CV] ** 2
@@ -242,7 +245,7 @@ def _outcome(solver: Solver, held: Floats) -> int:
         return codes.IMPOSSIBLE
     if not solver.converged:
         return codes.NOT_CONVERGED
-    if math.isnan(held[CV]) and theta[SPREAD] >= _HIGHEST_SPREAD:
+    if math.isnan(held[CV]) and theta[SPREAD] >= HIGHEST_SPREAD:
         return ENDLESS_SPREAD
     if math.isnan(held[B]) and not LOWEST_POWER < theta[POWER] < HIGHEST_POWER:
         return POWER_AT_LIMIT

@@ -7,8 +7,9 @@ closed form. Unchanged readings that end a path make a row without growth.
 """
 
 import math
+from collections.abc import Callable
 
-from fatigue_kernels.kernels.jit import Floats, helper
+from fatigue_kernels.kernels.jit import Floats, helper, inline
 from fatigue_kernels.kernels.stirling import stirling
 from fatigue_plugins.kernels.cracks.gamma_density import (
     log_below,
@@ -22,13 +23,16 @@ __all__: list[str] = []
 #: Coordinates: ln c, b, ln β and the squared coefficient of variation of β.
 LOG_C, POWER, LOG_RATE, SPREAD = range(4)
 #: Columns: ln time at the start, the end and the last unchanged reading; the growth; the limit
-#: that an unchanged reading puts on growth, else zero; 1 on the last row of a path.
-FROM, TO, UNTIL, GROWTH, UNSEEN, LAST = range(6)
-COLUMNS = 6
+#: that an unchanged reading puts on growth, else zero; 1 on the last row of a path; the
+#: place of the reading that ends it.
+FROM, TO, UNTIL, GROWTH, UNSEEN, LAST, READING = range(7)
+COLUMNS = 7
 #: Stands for the logarithm of zero cycles; finite, so that it may be multiplied by zero.
 LOG_ZERO = -1e100
 #: The shift that makes ln c + b·shift the ln c of the rows' time unit; whether β varies.
 Setup = tuple[float, bool]
+#: c, b, β and the spread.
+Point = tuple[float, float, float, float]
 
 _DIFFERENCE = 2e-4
 _SPARE = 4
@@ -74,7 +78,7 @@ def paths_loglik(
             if varies:
                 shapes = path_shape, path_slope, path_bend
                 value += mixing(path_shape, path_growth, spread)
-                _add_mixing(gradient, hessian, shapes, path_growth, spread)
+                add_mixing(gradient, hessian, shapes, path_growth, spread)
             largest = max(largest, path_growth + rate * rows[i, UNSEEN])
             path_shape, path_slope, path_bend, path_growth = 0.0, 0.0, 0.0, 0.0
 
@@ -83,7 +87,9 @@ def paths_loglik(
     for at_end in range(2):
         if trailing if at_end else inside:
             size = (4 if varies else 3) if at_end else 2
-            value += _add_unchanged(gradient, hessian, rows, point, spread_scale, size)
+            value += add_unchanged(
+                log_unchanged, gradient, hessian, rows, point, spread_scale, size
+            )
 
     gradient[POWER] += shift * gradient[LOG_C]
     hessian[POWER, POWER] += shift * (2.0 * hessian[POWER, LOG_C] + shift * hessian[LOG_C, LOG_C])
@@ -114,7 +120,7 @@ def _add_shape(
 
 
 @helper
-def _add_mixing(
+def add_mixing(
     gradient: Floats,
     hessian: Floats,
     shapes: tuple[float, float, float],
@@ -151,12 +157,13 @@ def _add_mixing(
     )
 
 
-@helper
-def _add_unchanged(
+@inline
+def add_unchanged(
+    term: Callable[[Floats, Point, bool], float],
     gradient: Floats,
     hessian: Floats,
     rows: Floats,
-    point: tuple[float, float, float, float],
+    point: Point,
     spread_scale: float,
     size: int,
 ) -> float:
@@ -164,7 +171,7 @@ def _add_unchanged(
 
     The incomplete beta function has no handy derivative by its shapes.
     """
-    centre = _unchanged(rows, point, size > 2)
+    centre = term(rows, point, size > 2)
     for i in range(size):
         for j in range(i, -1, -1):
             odd, even = 0.0, -2.0 * centre
@@ -176,7 +183,7 @@ def _add_unchanged(
                     point[LOG_RATE] * math.exp(step * (i == LOG_RATE or j == LOG_RATE)),
                     point[SPREAD] + step * spread_scale * (i == SPREAD),
                 )
-                height = _unchanged(rows, moved, size > 2)
+                height = term(rows, moved, size > 2)
                 odd += height * (1 - 2 * side)
                 even += height
             steps = 1.0, point[POWER], 1.0, spread_scale
@@ -191,7 +198,8 @@ def _add_unchanged(
 
 
 @helper
-def _unchanged(rows: Floats, point: tuple[float, float, float, float], at_end: bool) -> float:
+def log_unchanged(rows: Floats, point: Point, at_end: bool) -> float:
+    """The log probability of the unchanged readings inside paths, or at their ends."""
     c, power, rate, spread = point
     value, first, grown = 0.0, 0, 0.0
     for i in range(len(rows)):
