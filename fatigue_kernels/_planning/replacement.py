@@ -49,6 +49,7 @@ _LOWEST_RATIO = 1e-12
 _NO_SAVING = 1e-6
 _NEGLIGIBLE_SAVING = 0.01
 _SERIES_PER_BLOCK = 256
+_IN_SERVICE = {"age", "crack", "initial_crack", "initial_age"}
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3.0), increasing=True))
 
 
@@ -67,7 +68,7 @@ def plan_replacement(
     ``cost_ratio`` is the cost of a planned replacement over that of a failure, and ``cost_rate``
     is per cycle, in units of the cost of a failure. ``age`` is infinite where replacing early
     never pays. Give the ``stress`` for an S-N model, or the critical ``crack`` for crack growth.
-    ``given`` holds a value for each of the model's further columns.
+    ``given`` holds a value for each of the model's further columns, or for a load of its own.
     With ``curve``, the table holds the cost rate over a range of ages instead.
 
     A model string with every parameter given may stand in place of the fit.
@@ -76,17 +77,19 @@ def plan_replacement(
         fit = assume(get_model(fit), {})
     if not isinstance(fit, Fit | BatchFit):
         raise InputError(f"plan_replacement takes a fit, not {type(fit).__name__}; call fit first")
-    if (given or {}).keys() & set(fit.plugin.conditions):
+    own = {name: value for name, value in (given or {}).items() if name in fit.plugin.conditions}
+    if own.keys() & _IN_SERVICE:
         raise InputError(
             "a replacement plan is for new parts; for a part in service, predict its remaining "
             "life with the same `given=`"
         )
-    fit, ratios = fit.at(given or {}), _ratios(cost_ratio)
+    fit = fit.at({name: value for name, value in (given or {}).items() if name not in own})
+    ratios = _ratios(cost_ratio)
     at = {"stress": stress, "crack": crack}
     for name, value in at.items():
         if np.size(value) != 1:  # type: ignore[arg-type]
             raise InputError(f"a replacement plan is for one {name}, not {value!r}")
-    query = make_query(fit.plugin, "life", {**at, "probability": _FAILED}, None, None)
+    query = make_query(fit.plugin, "life", {**at, "probability": _FAILED}, own, None)
     parts = []
     with using_threads(threads), np.errstate(all="ignore"):
         for lives in _blocks(fit, query):

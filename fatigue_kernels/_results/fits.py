@@ -139,6 +139,13 @@ class _Fitted:
         """A row per stress level, with the parameters that the model has per level."""
         return tables.level_table(self.plugin, self.dataset, self.estimates)
 
+    def rates(self) -> pd.DataFrame:
+        """A row per step of a crack path: its secant ``da_dn``, at its mean cycles and crack.
+
+        A model of growth by size adds ``delta_k``, and ``fitted_da_dn`` for a typical specimen.
+        """
+        return tables.rate_table(self.plugin, self.dataset, self.estimates)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its data as JSON, for ``load``."""
         saved.save(path, self.plugin, self.dataset, self.estimates)
@@ -248,7 +255,7 @@ class Fit(_Fitted):
 
     def _repr_html_(self) -> str:
         height = f"log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}"
-        remarks = height * math.isfinite(self.loglik), self.message
+        remarks = height if math.isfinite(self.loglik) else "", self.message
         return display.box(f"{self.model}: {self.status}", parameter_table(self), *remarks)
 
 

@@ -147,6 +147,8 @@ def residual_table(model: Model, dataset: Dataset, estimates: Estimates) -> pd.D
     for _, named in name_outliers(batch, outlier) if dataset.keys is None else ():
         log.warning("%s", named)
     data = {"stress": batch.stress, "cycles": batch.cycles, "runout": batch.runout}
+    if batch.failed_after is not None:
+        data["failed_after"] = batch.failed_after
     table = pd.DataFrame({**data, "median": fitted, "residual": residual, "outlier": outlier})
     by = [] if dataset.keys is None else list(dataset.keys)
     further = {name: c for name, c in dataset.further_labels().items() if name not in by}
@@ -168,6 +170,29 @@ def level_table(model: Model, dataset: Dataset, estimates: Estimates) -> pd.Data
         **{name: column[starts] for name, column in estimates.by_level.items()},
     }
     return dataset.with_keys(pd.DataFrame(columns), batch.series_of_row[starts])
+
+
+def rate_table(model: Model, dataset: Dataset, estimates: Estimates) -> pd.DataFrame:
+    """A model with a law of growth gives ``delta_k`` and ``fitted_da_dn`` by level, on the reading
+    that ends each step.
+    """
+    if not dataset.has_cracks:
+        raise InputError(f"{model.name} does not describe crack paths, so it has no growth rates")
+    batch, series = dataset.batch, dataset.batch.series_of_row
+    cycles, crack = batch.cycles, batch.columns["crack"]
+    same_path = (np.diff(batch.columns["specimen"]) == 0) & (np.diff(series) == 0)
+    end = np.flatnonzero(same_path) + 1
+    span, rise = cycles[end] - cycles[end - 1], crack[end] - crack[end - 1]
+    unknown = np.full(len(series), np.nan)
+    columns = {
+        "specimen": batch.columns["label"][end],
+        "cycles": cycles[end] - span / 2,
+        "crack": crack[end] - rise / 2,
+        "delta_k": estimates.by_level.get("delta_k", unknown)[end],
+        "da_dn": rise / np.where(span > 0, span, np.nan),
+        "fitted_da_dn": estimates.by_level.get("fitted_da_dn", unknown)[end],
+    }
+    return dataset.with_keys(pd.DataFrame(columns).infer_objects(), series[end])
 
 
 def joined(tables: Sequence[pd.DataFrame], whole: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Crack paths with the percentiles of crack size."""
+"""Crack paths with the percentiles of crack size, and their rates of growth."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from fatigue_kernels._results.fits import Fit
 from fatigue_kernels.kernels.jit import Flags, Floats
 from fatigue_kernels.plots import _style as style
-from fatigue_kernels.plots._fits import column, predict, state, usable
+from fatigue_kernels.plots._fits import column, entitle, excuse, predict, require, state, usable
+from fatigue_kernels.plots._legend import legend
 
 
 def paths(data: pd.DataFrame) -> list[Floats]:
@@ -61,7 +62,8 @@ def _sizes(ax: Axes, fit: Fit, probability: float) -> tuple[Floats, Floats]:
     first = np.mean([path[0, 0] for path in paths(fit.data)])  # a model knows nothing earlier
     start = state(fit).get("age", 0.0) if state(fit) else first
     cycles = start + (ax.get_xlim()[1] - start) * np.linspace(1e-3, 1, 150)
-    return cycles, column(predict(fit, cycles=cycles, probability=probability))
+    sizes = column(predict(fit, cycles=cycles, probability=probability))
+    return cycles, np.minimum(sizes, 2 * ax.get_ylim()[1])  # a crack may have run away
 
 
 def draw_median(ax: Axes, fit: Fit, **look: Any) -> None:
@@ -94,3 +96,31 @@ def draw_critical(ax: Axes, cracks: ArrayLike) -> None:
     for place, crack in enumerate(np.unique(style.positive(cracks))):
         name = None if place else "critical size"
         ax.axhline(crack, color=style.RED, linewidth=1.2, dashes=(9, 2, 1.5, 2), label=name)
+
+
+def growth_rates(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The secant da/dN of each step against ΔK, on logarithmic axes, with the fitted law.
+
+    For a model that knows no ΔK, it is drawn against the crack size.
+    """
+    require(fit, "a picture of growth rates", "cracks")
+    ax, steps, data = style.axes(ax), fit.rates(), fit.data
+    across, name = column(steps, "delta_k"), "Stress-intensity range ΔK"
+    # Without a geometry it is only the root of the size, which is then plainer.
+    if np.isnan(across).all() or np.allclose(across**2, steps["crack"], rtol=1e-9, atol=0):
+        across, name = column(steps, "crack"), style.heading(data, "crack")
+    rate, law = column(steps, "da_dn"), column(steps, "fitted_da_dn")
+    style.log_axis(ax.xaxis, style.padded(across, 0.05, 0.05, 0.2))
+    style.log_axis(ax.yaxis, style.padded(np.append(rate, law), 0.05, 0.05, 1.0), lives=True)
+    style.label(ax, name, f"Growth rate da/dN ({style.unit(data, 'crack') or 'size'} per cycle)")
+    entitle(ax, "Growth rate", fit)
+    shown = (rate > 0) & (across > 0)
+    hidden = "" if shown.all() else f" ({np.count_nonzero(~shown)} without growth left out)"
+    style.points(ax, across[shown], rate[shown], color=style.GREY, label=f"secant rates{hidden}")
+    if np.isfinite(law).any():
+        ends = [np.nanargmin(across), np.nanargmax(across)]
+        said = "fitted law, for a typical specimen"
+        ax.plot(across[ends], law[ends], color=style.BLUE, linewidth=1.8, zorder=4, label=said)
+    excuse(ax, fit)
+    legend(ax)
+    return ax

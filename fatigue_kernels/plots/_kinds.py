@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -167,6 +168,12 @@ class _Cracks(Pictures):
         if usable(fit):
             _cracks.draw_bands(ax, fit, wanted.shares)
         _finish(ax, fit)
+
+    def further(self, fit: Fit) -> Mapping[str, Callable[..., object]]:
+        caption = "The rate of growth between successive readings."
+        if fit.rates()["fitted_da_dn"].notna().any():
+            caption += " Points that bend away from the line speak against the law."
+        return {caption: partial(_cracks.growth_rates, fit)}
 
     def _frame(self, ax: Axes, first: Fit, data: pd.DataFrame, largest: int) -> None:
         _cracks.frame(ax, data)

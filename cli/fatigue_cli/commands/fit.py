@@ -18,10 +18,10 @@ from fatigue_cli.progress import end_progress
 @click.option("--save", metavar="FIT.json", help="Keep the fit and its data, for predict.")
 @click.option(
     "--show",
-    type=click.Choice(["parameters", "residuals", "levels", "prior"]),
+    type=click.Choice(["parameters", "residuals", "levels", "rates", "prior"]),
     default="parameters",
-    help="A row per series, per specimen or per stress level; or the prior that the series "
-    "give for the model informed.  [default: parameters]",
+    help="A row per series, per specimen, per stress level or per step of a crack path; or the "
+    "prior that the series give for the model informed.  [default: parameters]",
 )
 @bound_options("Bound the parameters with this confidence.", "two-sided")
 @plot_option

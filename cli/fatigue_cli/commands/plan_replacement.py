@@ -74,7 +74,7 @@ def replacement(
 
     \b
     Example:
-      fatigue plan replacement cracks.csv -m gamma-process \\
+      fatigue plan replacement cracks.csv -m paris \\
           --at-crack 1.6 --cost-ratio 0.1 0.2 0.5
       fatigue plan replacement tests.csv --at-stress 300 --cost-ratio 0.1
       fatigue plan replacement -m weibull:shape=2.5,scale=1e6 --cost-ratio 0.1
