@@ -2,7 +2,10 @@
 
 import io
 
+import pytest
+
 import fatigue_kernels as fk
+from fatigue_kernels._core.remarks import remarks_in
 
 FAILURES = [
     *((400, 61200), (400, 83500), (360, 152000), (360, 118400)),
@@ -30,6 +33,17 @@ def read_text(text, reader=fk.read_specimens, **options):
 
 def pairs(frame):
     return list(zip(frame.stress, frame.cycles, strict=True))
+
+
+def suggested(text, reader=fk.read_specimens, **options):
+    """The options of each reading that the refusal offers, the likeliest first."""
+    with pytest.raises(fk.InputError) as refusal:
+        read_text(text, reader, **options)
+    return [reading.options for reading in getattr(refusal.value, "readings", ())]
+
+
+def codes(frame):
+    return [remark.code for note in frame.attrs.get("notes", ()) for remark in remarks_in(note)]
 
 
 def notes(frame):

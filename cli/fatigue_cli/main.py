@@ -17,7 +17,7 @@ from fatigue_cli.commands.plan_replacement import replacement
 from fatigue_cli.commands.plan_test import test
 from fatigue_cli.commands.predict import predict
 from fatigue_cli.commands.report import report
-from fatigue_cli.options.spelling import as_flags, with_command
+from fatigue_cli.options.spelling import as_flags, with_commands
 from fatigue_cli.process import Terminated, never_losing_interrupts, start_lightly
 from fatigue_cli.progress import end_progress, is_showing_progress, showing_progress
 from fatigue_cli.streams import discard_stdout, is_closed_pipe, prepare_streams
@@ -46,7 +46,9 @@ class _Notes(logging.Handler):
             return
         if (text := record.getMessage()) not in self._said:
             self._said.add(text)
-            click.echo(f"note: {as_flags(text)}", err=True)
+            # The library logs what it read for information, and all else as a warning.
+            said = f"read {text}" if record.levelno == logging.INFO else f"note: {as_flags(text)}"
+            click.echo(said, err=True)
 
 
 class _Group(click.Group):
@@ -68,6 +70,8 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         notes, log = _Notes(), logging.getLogger("fatigue_kernels")
         log.addHandler(notes)
+        level = log.level
+        log.setLevel(logging.INFO)
         try:
             with never_losing_interrupts():
                 return super().invoke(ctx)
@@ -83,10 +87,11 @@ class _Group(click.Group):
         except ValueError as error:
             library = sys.modules.get("fatigue_kernels")
             if library and isinstance(error, library.InputError):
-                raise _BadInput(with_command(str(error), ctx.meta["arguments"])) from None
+                raise _BadInput(with_commands(error, ctx.meta["arguments"])) from None
             raise
         finally:
             log.removeHandler(notes)
+            log.setLevel(level)
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})

@@ -168,7 +168,7 @@ class ClusterData:
         (listing,) = self._results([submit(partial(tasks.list_files, os.path.abspath(path), path))])
         reader = ClusterWorkers(submit, self._results, progress)
         review = read_through(listing, request, reader)
-        self._cracks, self._label_types = review.cracks, review.label_types
+        self._cracks, self._label_types = review.layouts[0].cracks, review.label_types
         parts, types, starts = reader.parts, self._label_types, np.cumsum([0, *reader.sizes])
         workers = max(sum(self._client.nthreads().values()), 1)
         count = max(math.ceil(starts[-1] / _SHARE_ROWS), _SHARES_PER_WORKER * workers)

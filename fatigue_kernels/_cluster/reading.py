@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 from fatigue_kernels._cluster import tasks
 from fatigue_kernels._core.parallel import Progress
-from fatigue_kernels._io.reading.cells import Row
 from fatigue_kernels._io.reading.columns.layout import Layout
 from fatigue_kernels._io.reading.pieces import Findings
 from fatigue_kernels._io.reading.request import Request
@@ -24,7 +22,7 @@ class ClusterWorkers:
         progress: Progress | None,
     ) -> None:
         self._submit, self._results, self._progress = submit, results, progress
-        #: The future of each part of the last pass, and its number of rows.
+        #: The future of each part, and its number of rows.
         self.parts: list[Any] = []
         self.sizes: list[int] = []
 
@@ -34,24 +32,15 @@ class ClusterWorkers:
         self._counts = [count for _, count in outlines]
         return [layout for layout, _ in outlines]
 
-    def lay_out(self, request: Request, late: Sequence[Sequence[Row]]) -> list[Layout]:
-        again = (partial(tasks.lay_out_again, request=request, late=rows) for rows in late)
-        return list(self._results(map(self._submit, again, self._opened)))
-
-    @contextlib.contextmanager
-    def read(
-        self, layouts: Sequence[Layout], request: Request
-    ) -> Iterator[Iterator[tuple[int, list[Findings]]]]:
-        jobs = [(file, part) for file, count in enumerate(self._counts) for part in range(count)]
-        self.parts, self.sizes = [], []
-        for file, part in jobs:
-            read = partial(tasks.read, part=part, layout=layouts[file], request=request)
-            self.parts.append(self._submit(read, self._opened[file]))
-
-        def gather() -> Iterator[tuple[int, list[Findings]]]:
-            asked = (self._submit(tasks.findings, part) for part in self.parts)
-            for (file, _), found in zip(jobs, self._results(asked, self._progress), strict=True):
-                self.sizes.append(sum(one.rows for one in found))
-                yield file, found
-
-        yield gather()
+    def read(self, layouts: Sequence[Layout], request: Request) -> Generator[Findings, None, None]:
+        read = partial(tasks.read, request=request, files=len(layouts))
+        self.parts = [
+            self._submit(partial(read, part=part, layout=layout), opened)
+            for opened, layout, count in zip(self._opened, layouts, self._counts, strict=True)
+            for part in range(count)
+        ]
+        self.sizes = []
+        asked = (self._submit(tasks.findings, part) for part in self.parts)
+        for found in self._results(asked, self._progress):
+            self.sizes.append(sum(one.rows for one in found))
+            yield from found

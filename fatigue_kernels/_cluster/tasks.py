@@ -18,13 +18,10 @@ from fatigue_kernels._core.covariates import label_text
 from fatigue_kernels._core.dataset import kind_in, make_dataset
 from fatigue_kernels._core.errors import InputError, log
 from fatigue_kernels._core.parallel import using_threads
-from fatigue_kernels._io.reading.assembly import join
-from fatigue_kernels._io.reading.cells import Row
-from fatigue_kernels._io.reading.columns.laying_out import lay_out
 from fatigue_kernels._io.reading.columns.layout import Layout
 from fatigue_kernels._io.reading.formats.table import Table
 from fatigue_kernels._io.reading.parts import Part, read_part
-from fatigue_kernels._io.reading.pieces import PLACE, Findings, Piece
+from fatigue_kernels._io.reading.pieces import PLACE, Findings, Piece, join
 from fatigue_kernels._io.reading.request import Request
 from fatigue_kernels._io.reading.sources import list_files, open_table
 from fatigue_kernels._models.registry import ModelLike, models
@@ -51,12 +48,10 @@ def outline(opened: tuple[Table, Layout]) -> tuple[Layout, int]:
     return opened[1], opened[0].parts
 
 
-def lay_out_again(opened: tuple[Table, Layout], request: Request, late: Sequence[Row]) -> Layout:
-    return lay_out(opened[0], request, late)
-
-
-def read(opened: tuple[Table, Layout], part: int, layout: Layout, request: Request) -> Part:
-    return read_part(opened[0], part, layout, request)
+def read(
+    opened: tuple[Table, Layout], part: int, layout: Layout, request: Request, files: int
+) -> Part:
+    return read_part(opened[0], part, layout, request, files)
 
 
 def findings(part: Part) -> list[Findings]:
@@ -155,7 +150,7 @@ def _notes() -> Iterator[list[str]]:
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if record.thread == thread:
+            if record.thread == thread and record.levelno >= logging.WARNING:
                 notes.append(record.getMessage())
 
     collector = Collector()

@@ -105,7 +105,8 @@ def test_bad_usage_exits_2(file):
 def test_standard_input(file):
     expected = run("fit", file, "--format", "csv")
     piped = run("fit", "-", "--format", "csv", stdin=file.read_text().encode("utf-16"))
-    assert (piped.stdout, piped.stderr) == (expected.stdout, "")
+    assert piped.stdout == expected.stdout
+    assert piped.stderr.startswith("read standard input") and piped.stderr.count("\n") == 1
 
 
 def test_reading_options_reach_the_reader(file, tmp_path):

@@ -42,7 +42,7 @@ def test_one_message_gives_a_command_that_works(text, flags, tmp_path):
     path = tmp_path / "our tests.csv"
     path.write_text(text, "utf-8")
     refusal = run("fit", path, "--format", "csv")
-    command = refusal.stderr.splitlines()[-1]
+    command = next(line for line in refusal.stderr.splitlines() if line.startswith("  fatigue"))
     assert refusal.exit_code == 2 and "`" not in refusal.stderr
     assert all(flag in command for flag in flags)
     program, *arguments = shlex.split(command)

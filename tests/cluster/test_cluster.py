@@ -81,7 +81,7 @@ def test_what_appears_far_down_is_read_and_asked_as_in_one_process(cluster, tmp_
     data = simulate_line(1, series=500, stop=1e9).round().drop(columns="runout").assign(obs="")
     data.loc[[5990, 5991], ["cycles", "obs"]] = [[9.1e7, "intacte"], [9.3e7, "intacte"]]
     data.to_csv(path := tmp_path / "late.csv", index=False)
-    with pytest.raises(fk.InputError, match="For example: `runout='obs=intacte'`"):
+    with pytest.raises(fk.InputError, match=r"For example.*: `runout='obs=intacte'`"):
         fk.ClusterData(path, scheduler=cluster.scheduler_address)
     options = {"runout": "obs=intacte", "where": "series>497"}
     with fk.ClusterData(path, scheduler=cluster.scheduler_address, **options) as there:

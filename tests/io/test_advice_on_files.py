@@ -8,7 +8,17 @@ import openpyxl
 import pandas as pd
 import pytest
 from openpyxl.comments import Comment
-from reading_support import FAILURES, FLAGS, RUNOUTS, lines, notes, pairs, read_text, worded
+from reading_support import (
+    FAILURES,
+    FLAGS,
+    RUNOUTS,
+    lines,
+    notes,
+    pairs,
+    read_text,
+    suggested,
+    worded,
+)
 from support import run
 
 import fatigue_kernels as fk
@@ -26,7 +36,7 @@ def refusal(text, **options):
 
 def advised(text):
     """The table that the example in the refusal gives."""
-    return read_text(text, **eval(f"dict({refusal(text).partition('For example: ')[2][1:-1]})"))
+    return read_text(text, **suggested(text)[0])
 
 
 def with_cells(heading, failed, stopped, odd):

@@ -69,7 +69,7 @@ def test_lives_in_an_unknown_unit_get_a_note():
 def test_stresses_of_both_signs_are_refused():
     assert "magnitudes" in notes(read_text(SAME["compression"]))
     text = SAME["compression"] + "300,5000\n"
-    with pytest.raises(fk.InputError, match=r"row 2.*sign.*For example: `where='stress>0'`"):
+    with pytest.raises(fk.InputError, match=r"row 2.*sign.*For example.*: `where='stress>0'`"):
         read_text(text)
     assert pairs(read_text(text, where="stress<0")) == FAILURES
 
@@ -86,7 +86,7 @@ def test_lives_at_one_level_need_no_stress_whatever_stands_beside_them(heading):
 
 def test_a_stress_under_an_unknown_heading_is_not_pooled_unremarked():
     text = "xyz,cycles" + BODY
-    with pytest.raises(fk.InputError, match="For example: `stress='xyz'`"):
+    with pytest.raises(fk.InputError, match=r"For example.*: `stress='xyz'`"):
         read_text(text, fk.read_data)
     assert "'xyz'" in notes(read_text(text, fk.read_data, model="weibull"))
 

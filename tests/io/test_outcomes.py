@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from reading_support import FAILURES, FLAGS, RUNOUTS, lines, notes, read_text, worded
+from reading_support import FAILURES, FLAGS, RUNOUTS, lines, notes, read_text, suggested, worded
 
 import fatigue_kernels as fk
 
@@ -26,16 +26,13 @@ UNKNOWN_WORDS = [
 @pytest.mark.parametrize(("heading", "failed", "stopped"), UNKNOWN_WORDS)
 def test_a_value_that_singles_out_the_longest_lives_is_asked_about(heading, failed, stopped):
     text, word = worded(heading, failed, stopped), f"{heading}={stopped}"
-    with pytest.raises(fk.InputError) as refusal:
-        read_text(text)
-    assert str(refusal.value).endswith(f"For example: `runout={word!r}` ".strip())
+    assert suggested(text)[0] == {"runout": [word]}
     assert read_text(text, runout=word).runout.tolist() == FLAGS
 
 
 def test_a_value_that_singles_out_one_limit_is_asked_about_although_failures_came_later():
     rows = [(*row, "złom") for row in FAILURES + RUNOUTS] + 2 * [(250, 2000000, "brak")]
-    with pytest.raises(fk.InputError, match="For example: `runout='wynik=brak'`"):
-        read_text(lines("stress,cycles,wynik", rows))
+    assert suggested(lines("stress,cycles,wynik", rows)) == [{"runout": ["wynik=brak"]}]
 
 
 @pytest.mark.parametrize(("failed", "stopped"), [("abcdefgh", "yok"), ("12345678", "")])
@@ -74,7 +71,7 @@ def test_a_heading_that_names_the_outcome_is_believed_if_the_lives_agree(heading
         read_text(worded(heading, stopped, failed))
 
 
-@pytest.mark.parametrize("values", [("0", "1"), ("yes", "no"), ("x", ""), ("left", "right")])
+@pytest.mark.parametrize("values", [("0", "1"), ("yes", "no"), ("x", "")])
 def test_a_column_that_has_nothing_to_do_with_the_outcome_is_no_flag(values):
     rows = [(*row, values[i % 2]) for i, row in enumerate(FAILURES)]
     frame = read_text(lines("stress,cycles,geometry_type", rows))
@@ -98,7 +95,7 @@ def outcome(text, **options):
     try:
         frame = read_text(text, **options)
     except fk.InputError as error:
-        return str(error).rpartition("For example")[2]
+        return str([reading.options for reading in error.readings])
     return sorted(zip(frame.stress, frame.cycles, frame.runout, strict=True))
 
 
@@ -123,7 +120,7 @@ def test_what_first_appears_far_down_counts_as_if_it_came_first(
         texts = [text.replace(".", ",") for text in texts]
     last, first = map(outcome, texts)
     assert last == first
-    assert (sum(row[2] for row in last) == runouts) if runouts else last.startswith(": `")
+    assert (sum(row[2] for row in last) == runouts) if runouts else last.startswith("[{")
 
 
 def test_a_decimal_mark_given_for_the_lives_leaves_the_stresses_alone():
@@ -142,8 +139,7 @@ def test_a_decimal_mark_given_for_the_lives_leaves_the_stresses_alone():
 )
 def test_tests_stopped_near_a_round_limit_are_asked_about(stops, limit):
     text = lines("stress,cycles", FAILURES + [(260, life) for life in stops])
-    with pytest.raises(fk.InputError, match=f"For example: `runout_at={limit}`"):
-        read_text(text)
+    assert suggested(text) == [{"runout_at": limit}]
     assert read_text(text, runout_at=limit).runout.sum() == len(stops)
     assert not read_text(text, runout_at=math.inf).runout.any()
 

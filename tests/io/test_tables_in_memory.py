@@ -69,7 +69,7 @@ def test_a_frame_gives_the_fit_of_its_file(text, model, options):
 )
 def test_a_frame_is_refused_like_its_file_and_in_keywords(text):
     for call in (fk.fit, fk.compare, fk.read_specimens):
-        with pytest.raises(fk.InputError, match=r"For example: `runout(_at)?=") as refusal:
+        with pytest.raises(fk.InputError, match=r"For example.*: `runout(_at)?=") as refusal:
             call(frame_of(text))
         assert "--" not in str(refusal.value)
 

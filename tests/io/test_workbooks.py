@@ -7,7 +7,7 @@ import zipfile
 import openpyxl
 import pytest
 import xlwt
-from reading_support import FAILURES, notes, pairs
+from reading_support import FAILURES, codes, notes, pairs
 
 import fatigue_kernels as fk
 from fatigue_kernels._io.reading.formats import xlsx
@@ -87,7 +87,7 @@ def test_percentages_follow_their_heading(heading, shape, first):
     for cell in sheet["A"][1:]:
         cell.number_format = shape
     frame = fk.read_specimens(saved(sheet))
-    assert frame.stress[0] == first and "percentages in column 'strain" in notes(frame)
+    assert frame.stress[0] == first and "number-format" in codes(frame)
 
 
 def test_a_percent_sign_that_is_only_printed_changes_nothing():
@@ -100,7 +100,7 @@ def test_a_hidden_row_is_read_aloud():
     sheet = sheet_of(ROWS)
     sheet.row_dimensions[3].hidden = sheet.row_dimensions[30].hidden = True
     frame = fk.read_specimens(saved(sheet))
-    assert len(frame) == 9 and re.search(r"1 row that the sheet hides .*row 3\)", notes(frame))
+    assert len(frame) == 9 and codes(frame) == ["hidden-rows"] and "(row 3)" in notes(frame)
 
 
 def test_a_specimen_merged_over_rows_counts_once():

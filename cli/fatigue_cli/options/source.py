@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fatigue_cli.options.common import bundle
+from fatigue_cli.options.spelling import shell_line
 from fatigue_cli.progress import end_progress
 
 if TYPE_CHECKING:
@@ -90,18 +91,33 @@ class Source:
             return self._load(model)
         if not self.data:
             return self._assume(model)
-        frame = self.read(model)
+        frame = self.read(model) if model else self._read_for_default()
         holds = frame.attrs["source"]["holds"]
-        if not model and holds in _LACKING:
-            lacks, flag, example = _LACKING[holds]
-            raise fk.InputError(
-                f"{frame.attrs['source']['name']}: found no column for the {lacks}; name it with "
-                f"{flag}, or choose a model that needs none. For example: `model='{example}'`"
-            )
         model = model or self.default_model(holds == "cracks")
         if not self.by:
             return fk.fit(frame, model)
         return fk.fit_batch(frame, model, self.by, threads=self.threads)
+
+    def _read_for_default(self) -> pd.DataFrame:
+        """S-N data or crack paths. Other kinds need their model named, and are told which."""
+        import fatigue_kernels as fk
+
+        try:
+            frame = self.read()
+        except fk.InputError as error:
+            for reading in getattr(error, "readings", ()):
+                if reading.holds in _LACKING:
+                    reading.options.setdefault("model", _LACKING[reading.holds][2])
+            raise
+        source = frame.attrs["source"]
+        if source["holds"] in _LACKING:
+            lacks, flag, example = _LACKING[source["holds"]]
+            command = ["fatigue", *click.get_current_context().meta["arguments"], "-m", example]
+            raise fk.InputError(
+                f"{source['name']}: found no column for the {lacks}; name it with {flag}, or "
+                f"choose a model that needs none\nFor example:\n  {shell_line(command)}"
+            )
+        return frame
 
     def default_model(self, cracks: bool) -> str:
         if cracks or not (self.covariates or (self.ratio and self.ratio not in self.by)):
@@ -153,6 +169,11 @@ class Source:
                 f"{self.data} is a finished fit of {saved.model}; leave out {' and '.join(extra)}"
             )
         self._say_if_local()
+        if read := saved.dataset.attrs.get("source", {}).get("read"):
+            click.echo(
+                f"read {self.data}, a fit to {''.join(filter(str.isprintable, str(read)))}",
+                err=True,
+            )
         return saved
 
     def _say_if_local(self) -> None:

@@ -6,10 +6,10 @@ import ast
 import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 _KEYWORDS = re.compile(r"`([a-z_]+=[^`]*)`")
-_EXAMPLE = re.compile(r"\. (For example): (`[^`]*`)$")
 _FLAGS = {"model": "-m", "covariates": "--covariate"}
 # A question's keywords are told from those that name columns by their letters.
 _QUESTIONS = {
@@ -36,13 +36,32 @@ def as_flags(text: str) -> str:
     return _KEYWORDS.sub(_spelt, text)
 
 
-def with_command(message: str, arguments: Sequence[str]) -> str:
-    """An error, with each of its questions on a line, and its example as a whole command."""
-    command = shell_line(["fatigue", *arguments])
-    message = _EXAMPLE.sub(lambda found: f".\n{found[1]}:\n  {command} {found[2]}", message)
-    if re.search(r"leaves \d+ things to settle\. \(1\) ", message):
-        message = re.sub(r"\. \((\d)\) ", r".\n  \1. ", message)
-    return as_flags(message)
+def with_commands(error: Exception, arguments: Sequence[str]) -> str:
+    """An error, with each of a reader's doubts on a line, and each reading as a whole command."""
+    lines = [as_flags("\n  ".join(getattr(error, "doubts", None) or [str(error)]))]
+    for place, reading in enumerate(getattr(error, "readings", ())):
+        lead = "Or, to" if place else "For example, to" if reading.favoured else "To"
+        kept = _without_models(arguments) if "model" in reading.options else arguments
+        command = shell_line(["fatigue", *kept, *_words(reading.options)])
+        lines += [f"{lead} read {reading.outcome}:", f"  {command}"]
+    return "\n".join(lines)
+
+
+def _without_models(arguments: Sequence[str]) -> list[str]:
+    return [
+        word
+        for before, word in zip(["", *arguments], arguments, strict=False)
+        if before not in ("-m", "--model") and not re.match(r"-m|--model(?:=|$)", word)
+    ]
+
+
+def _words(keywords: Mapping[str, Any]) -> list[str]:
+    words = []
+    for keyword, given in keywords.items():
+        for value in given if isinstance(given, list) else [given]:
+            text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+            words += [_flag(keyword)] if value is True else [_flag(keyword), text]
+    return words
 
 
 def _spelt(found: re.Match[str]) -> str:
@@ -50,17 +69,15 @@ def _spelt(found: re.Match[str]) -> str:
         return _QUESTIONS[found[1]]
     if re.fullmatch(r"\w+=", found[1]):
         return _flag(found[1][:-1])
-    words = []
+    keywords = {}
     try:
         call = ast.parse(f"f({found[1]})", mode="eval").body
         for keyword in call.keywords if isinstance(call, ast.Call) else ():
             infinite = ast.unparse(keyword.value) == "math.inf"
-            given = "inf" if infinite else ast.literal_eval(keyword.value)
-            for value in given if isinstance(given, list) else [given]:
-                words += [_flag(keyword.arg or ""), *([str(value)] if value is not True else [])]
+            keywords[keyword.arg or ""] = "inf" if infinite else ast.literal_eval(keyword.value)
     except (SyntaxError, ValueError):
         return found[0]
-    return shell_line(words) or found[0]
+    return shell_line(_words(keywords)) or found[0]
 
 
 def _flag(keyword: str) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels.kernels.jit import Flags, Ints
 
 #: The number that an editor or spreadsheet shows, and the trimmed cells.
@@ -49,17 +50,6 @@ def column_name(names: Sequence[str], column: int) -> str:
     return name if name and names.count(name) == 1 else str(column + 1)
 
 
-def quoted(text: object) -> str:
-    """A user's text for a message: on one line, without control characters, and short."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listing(texts: Iterable[object], most: int = 20) -> str:
-    found = [quoted(text) for text in texts]
-    return ", ".join(found[:most]) + (f" and {len(found) - most:,} more" * (len(found) > most))
-
-
 @dataclass
 class Cells:
     """Data rows by column, as Arrow arrays of text or numbers. Only wanted columns are there."""
@@ -69,9 +59,9 @@ class Cells:
     #: By position: why a row as a whole cannot be trusted.
     faults: dict[int, str] = field(default_factory=dict)
     #: The rows that hold no specimen, by the kind of row that they are.
-    skipped: dict[str, list[int]] = field(default_factory=dict)
+    skipped: dict[Remark, list[int]] = field(default_factory=dict)
     #: For each remark, the rows that it would apply to.
-    remarks: dict[str, list[int]] = field(default_factory=dict)
+    remarks: dict[Remark, list[int]] = field(default_factory=dict)
     #: By row: the text that was passed over although it speaks of runouts.
     mentions: dict[int, str] = field(default_factory=dict)
     #: The rows that a condition has left out already.
@@ -102,6 +92,10 @@ class Preview:
         self.headings: list[str] | None = None
         self.sample: list[Row] = []
         self.parts = 1
-        self.notes: list[str] = []
+        self.notes: list[Remark] = []
         #: Labels that all rows share: the file's name, and those of ``key=value`` folders.
         self.constants: dict[str, str] = {}
+
+    @property
+    def is_sampled_whole(self) -> bool:
+        return len(self.sample) < SAMPLE_ROWS

@@ -1,86 +1,105 @@
-"""Refusals that an option would settle, and the one message that lists them all."""
+"""Doubts that only the caller can settle, and the one refusal that lists them all.
+
+A suggestion is a claim, so each has been tried, and says what it reads.
+"""
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.remarks import Remark, message
+from fatigue_kernels._core.wording import option
 
-_MOST_CHOICES = 8
+Options = dict[str, Any]
+
+_MOST_READINGS, _MOST_TRIALS = 4, 16
 _REPEATABLE = ("by", "where", "runout", "failed")
-_Result = TypeVar("_Result")
-
-
-def option(**values: Any) -> str:
-    """Keywords for a message. The command shows what stands between backticks as its flags."""
-    return "`" + ", ".join(f"{name}={_literal(value)}" for name, value in values.items()) + "`"
-
-
-def _literal(value: Any) -> str:
-    if value is ...:
-        return ""
-    if isinstance(value, float):
-        return "math.inf" if value == math.inf else repr(value).removesuffix(".0")
-    if isinstance(value, list) and len(value) == 1:
-        return _literal(value[0])
-    return repr(value).replace("`", r"\x60")
 
 
 class Choice(InputError):
-    """The caller must decide. ``likely`` are the options with which the reading can go on."""
+    """``answers`` are the plausible ones. If ``even``, no evidence favours the first."""
 
-    def __init__(self, message: str, **likely: Any) -> None:
+    def __init__(self, message: str, *answers: Options, even: bool = False) -> None:
         super().__init__(message)
-        self.likely = likely
+        self.answers, self.even = answers, even
 
 
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+class Reading(NamedTuple):
+    options: Options
+    #: As in "7 failures and 23 runouts".
+    outcome: str
+    #: The kind of data.
+    holds: str
+    #: Whether evidence favours it over any others.
+    favoured: bool
 
 
-def settled(attempt: Callable[[dict[str, Any]], _Result], name: str) -> _Result:
-    """What ``attempt`` gives with no further options, or an error with all that it needs.
+class Refusal(InputError):
+    doubts: list[str]
+    readings: list[Reading]
 
-    The likely answer to each question is tried, only to learn the next question.
-    """
+
+class Read(Protocol):
+    @property
+    def kind(self) -> str: ...
+
+    def outcome(self, options: Options) -> str:
+        """What these options led to; empty if that could be no test data."""
+
+
+_Read = TypeVar("_Read", bound=Read)
+
+
+def settled(attempt: Callable[[Options], _Read], name: str) -> _Read:
+    """What ``attempt`` gives with no further options, or a refusal with all that it needs."""
     try:
         return attempt({})
-    except Choice as first:
-        doubts: list[InputError] = [first]
-    chosen: dict[str, Any] = {}
-    example = ""
-    while isinstance(last := doubts[-1], Choice) and len(doubts) <= _MOST_CHOICES:
-        more = {
-            key: list(dict.fromkeys([*chosen.get(key, ()), *_listed(value)]))
-            if key in _REPEATABLE
-            else value
-            for key, value in last.likely.items()
-        }
-        if more.items() <= chosen.items():
-            break
-        chosen.update(more)
-        try:
-            attempt(chosen)
-        except InputError as error:
-            if str(error) == str(last):
-                break
-            doubts.append(error)
-        else:
-            example = f". For example: {option(**chosen)}"
-            break
-    if len(doubts) == 1:
-        raise InputError(f"{doubts[0]}{example}")
-    texts = (str(doubt).removeprefix(name).lstrip(":, ") for doubt in doubts)
-    listed = ". ".join(f"({place}) {text}" for place, text in enumerate(texts, 1))
-    raise InputError(f"{name} leaves {len(doubts)} things to settle. {listed}{example}")
+    except Choice as choice:
+        first = choice
+    doubts, tried = [str(first)], [Options()]
+    readings: list[Reading] = []
+
+    def follow(choice: Choice, chosen: Options, leading: bool, favoured: bool) -> None:
+        """Only the doubts that the leading answers meet are listed."""
+        for place, answer in enumerate(choice.answers):
+            options, leads = _with(chosen, answer), leading and not place
+            if options in tried or len(tried) > _MOST_TRIALS or len(readings) >= _MOST_READINGS:
+                continue
+            tried.append(options)
+            likely = favoured and leads and not (choice.even and len(choice.answers) > 1)
+            try:
+                read = attempt(options)
+            except InputError as error:
+                if leads and str(error) not in doubts:
+                    doubts.append(str(error))
+                if isinstance(error, Choice) and str(error) != str(choice):
+                    follow(error, options, leads, likely)
+            else:
+                if outcome := read.outcome(options):
+                    readings.append(Reading(options, outcome, read.kind, likely))
+
+    follow(first, {}, leading=True, favoured=True)
+    if len(readings) == 1:
+        readings[0] = readings[0]._replace(favoured=True)
+    if len(doubts) > 1:
+        doubts[:] = [f"{name} leaves {len(doubts)} things to settle"] + [
+            f"({place}) {doubt.removeprefix(name).lstrip(':, ')}"
+            for place, doubt in enumerate(doubts, 1)
+        ]
+    ways = [
+        f"{'Or, to' if place else 'For example, to' if own.favoured else 'To'} read "
+        f"{own.outcome}: {option(**own.options)}"
+        for place, own in enumerate(readings)
+    ]
+    refusal = Refusal(". ".join([*doubts, *ways]))
+    refusal.doubts, refusal.readings = doubts, readings
+    raise refusal
 
 
-def as_note(text: str) -> str:
-    """A note's fact ends at its first semicolon outside quotes."""
-    fact = re.match(r"(?:(?<!\w)'[^']*'(?!\w)|[^;]|;(?! ))*", text)
-    assert fact is not None
-    return message(Remark("reading", fact[0], text[fact.end() + 2 :]))
+def _with(chosen: Options, answer: Options) -> Options:
+    options = {**chosen, **answer}
+    for key in answer.keys() & _REPEATABLE:
+        more = answer[key] if isinstance(answer[key], list) else [answer[key]]
+        options[key] = list(dict.fromkeys([*chosen.get(key, ()), *more]))
+    return options

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from fatigue_kernels._io.reading.cells import quoted
-from fatigue_kernels._io.reading.choices import Choice, option
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import option, quoted
+from fatigue_kernels._io.reading.choices import Choice, Options
 from fatigue_kernels._io.reading.columns.layout import Layout
 from fatigue_kernels._io.reading.numbers import OTHER_MARK, written
 
@@ -28,6 +29,14 @@ def settle_decimals(layouts: Sequence[Layout], given: str | None) -> None:
             layout.decimal[role] = mark
             if evidence.example and not given:
                 _explain(layout, role, mark, *evidence.example)
+            elif mark and not (given or evidence.needs or layout.delimiter == ","):
+                layout.unproven_marks.add(role)
+
+
+def decimal_answers(text: str, whole: bool) -> list[Options]:
+    """Lives are more likely to have marked thousands, and stresses a fraction."""
+    values = written(text).values
+    return [{"decimal": mark} for mark in sorted(values, key=values.__getitem__, reverse=whole)]
 
 
 def _family(layout: Layout, role: str) -> tuple[object, ...]:
@@ -74,10 +83,13 @@ def _explain(layout: Layout, role: str, mark: str, row: int, text: str) -> None:
             f"{layout.table}, row {row}{place}: {quoted(text)} could be {values['.']:g} or "
             f"{values[',']:g}; give {option(decimal='.')} for the first or "
             f"{option(decimal=',')} for the second",
-            decimal=(max if layout.is_whole(role) else min)(values, key=values.__getitem__),
+            *decimal_answers(text, layout.is_whole(role)),
         )
     if (mark != "." or "," in text) and not layout.evidence[role].needs[mark]:
         layout.notes.append(
-            f"{layout.table}: numbers such as {quoted(text)} were read as {values[mark]:g}; "
-            f"if that is wrong, give {option(decimal=OTHER_MARK[mark])}"
+            Remark(
+                "decimal-mark",
+                f"numbers such as {quoted(text)} were read as {values[mark]:g}",
+                f"if that is wrong, give {option(decimal=OTHER_MARK[mark])}",
+            )
         )

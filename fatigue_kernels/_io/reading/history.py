@@ -8,7 +8,8 @@ from typing import Unpack
 import numpy as np
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import Cells, cell_text, quoted
+from fatigue_kernels._core.wording import quoted
+from fatigue_kernels._io.reading.cells import Cells, cell_text
 from fatigue_kernels._io.reading.columns.rows import NO_RESULT
 from fatigue_kernels._io.reading.decimals import settle_decimals
 from fatigue_kernels._io.reading.numbers import read_numbers

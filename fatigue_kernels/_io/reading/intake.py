@@ -15,22 +15,16 @@ from numpy.typing import NDArray
 from fatigue_kernels._core.covariates import name_columns, named_terms, numbers, split_term
 from fatigue_kernels._core.dataset import CRACK_COLUMNS, By, by_columns, holds_cracks
 from fatigue_kernels._core.errors import InputError, log
-from fatigue_kernels._io.reading.choices import Choice, as_note
+from fatigue_kernels._core.remarks import Remark, message
+from fatigue_kernels._inference.unlike_tests import first_tests
+from fatigue_kernels._io.reading.choices import Choice
 from fatigue_kernels._io.reading.columns.headings import is_named
 from fatigue_kernels._io.reading.formats.frames import NAME, in_memory
 from fatigue_kernels._io.reading.readers import make_request, read
-from fatigue_kernels._io.reading.request import ReadOptions, Request
+from fatigue_kernels._io.reading.request import SURVEYED_COLUMNS, ReadOptions, Request
+from fatigue_kernels._io.reading.review import about, check_stops
 from fatigue_kernels._io.reading.sources import Source, is_file
-from fatigue_kernels._io.reading.stops import check_stops, longest_lives
-from fatigue_kernels._io.reading.survey import (
-    SURVEYED_COLUMNS,
-    SURVEYED_ROWS,
-    Column,
-    Survey,
-    first_tests,
-    may_part_tests,
-    surveyed_rows,
-)
+from fatigue_kernels._io.reading.survey import Sample, survey, surveyed_rows, texts_of
 from fatigue_kernels._models.model import Model
 
 _OWN = frozenset(("stress", "cycles", "runout", "level", "failed_after"))
@@ -61,9 +55,9 @@ def intake(data: Source, models: Sequence[Model], by: By, options: ReadOptions) 
     except Choice:  # which a reader puts with the way out
         return read(frame, request)
     known = frame.attrs.get("notes", [])
-    if new := [note for note in notes if note not in known]:
+    if new := [note for note in notes if str(note) not in known]:
         frame = frame.copy(deep=False)
-        frame.attrs["notes"] = [*known, *map(as_note, new)]
+        frame.attrs["notes"] = [*known, *map(message, new)]
         for note in new:
             log.warning("%s", note)
     return frame
@@ -87,12 +81,12 @@ def _says_nothing(name: Any, values: NDArray[Any]) -> bool:
     if values.ndim > 1 or _may_count(name) or name == "failed_after":
         return False
     if name == "specimen":
-        return len(set(first_tests(values))) == len(values)
+        return len(set(first_tests(texts_of(values)))) == len(values)
     return values.dtype.kind in "iuf" and bool((values == values[:1]).all())
 
 
 def _may_count(name: Any) -> bool:
-    return is_named(str(name), "count") or is_named(str(name), "maybe count")
+    return any(is_named(str(name), kind) for kind in ("count", "maybe count", "maybe weight"))
 
 
 def _holds_plain_values(frame: pd.DataFrame) -> bool:
@@ -150,37 +144,28 @@ def _spare_columns(frame: pd.DataFrame, names: list[Any], request: Request) -> l
         return None
     if any(map(_may_count, spare)):
         return None
-    return [name for name in spare if names.count(name) == 1 and may_part_tests(str(name))]
+    return [name for name in spare if names.count(name) == 1]
 
 
 def _survey(
     frame: pd.DataFrame, keys: list[str], spare: list[Any], further: list[str]
-) -> list[str]:
+) -> list[Remark]:
     if "stress" not in frame or "cycles" not in frame or "crack" in frame.attrs.get("labels", ()):
         return []
     if "runout" not in frame:
         if holds_cracks(frame):
             return []
-        advice = check_stops(NAME, longest_lives(numbers(frame, "cycles")), lenient=True)
+        advice = check_stops(NAME, numbers(frame, "cycles"), lenient=True)
         fact = "the data have no runout column, so every specimen counts as a failure"
-        return [f"{fact}; {advice}" if advice else fact]
-    head = frame.iloc[surveyed_rows(len(frame))] if len(frame) > SURVEYED_ROWS else frame
-    columns = []
-    for name in spare[:SURVEYED_COLUMNS]:
-        values = head[name].to_numpy()
-        plain = values.dtype != object or pd.api.types.infer_dtype(values) != "mixed"
-        if plain and len(pd.unique(values)) > 1:
-            columns.append(Column(str(name), str(name), values))
-    if not columns:
-        return []
-    survey = Survey(
-        NAME,
-        numbers(head, "stress"),
-        numbers(head, "cycles"),
-        numbers(head, "runout") == 1,
-        [head[key] for key in keys],
+        return [Remark("no-runout-marked", fact, advice)]
+    rows = surveyed_rows(len(frame))
+    head = frame if len(rows) == len(frame) else frame.iloc[rows]
+    columns = {str(name): head[name].to_numpy() for name in spare[:SURVEYED_COLUMNS]}
+    sample = Sample(
+        [numbers(head, "stress"), numbers(head, "cycles"), numbers(head, "runout") == 1],
+        [head[key].to_numpy() for key in keys],
+        [head[name].to_numpy() for name in further if name in head and head.columns.is_unique],
+        {name: own for name, own in columns.items() if pd.api.types.infer_dtype(own) != "mixed"},
         head is frame,
-        [head[name] for name in further if name in head and head.columns.is_unique],
     )
-    specimens = [column for column in columns if is_named(column.heading, "specimen")]
-    return survey.notes(columns, specimens[0] if len(specimens) == 1 else None)
+    return [about(NAME, note) for note in survey([sample])]

@@ -14,9 +14,10 @@ from fatigue_kernels._core.covariates import named_terms, terms_used
 from fatigue_kernels._core.dataset import SPECIMEN_COLUMNS, By, by_columns
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.parallel import Progress, using_threads
-from fatigue_kernels._io.reading.assembly import BadRows, join
-from fatigue_kernels._io.reading.choices import as_note
+from fatigue_kernels._core.remarks import Remark, message
+from fatigue_kernels._io.reading.choices import Refusal
 from fatigue_kernels._io.reading.passes import Threads, read_through
+from fatigue_kernels._io.reading.pieces import BadRows, join
 from fatigue_kernels._io.reading.request import (
     CrackOptions,
     ReadOptions,
@@ -46,6 +47,7 @@ def read_specimens(
     doubt. The last two also take ``COLUMN=WORD``, or a list of such. With ``runout_at``, lives of
     that many cycles or more are runouts. ``decimal`` and ``encoding`` overrule a guess. Every
     guess is logged as a warning, and kept in ``attrs["notes"]``.
+    ``attrs["source"]["read"]`` says in one line what was read.
 
     For failures found at inspections, ``failed_after`` names the column of the last life at which
     each was sound: 0 if it was never inspected, and empty if its life is exact. With an empty
@@ -60,10 +62,10 @@ def read_specimens(
     """
     try:
         return read(source, Request("s-n", tuple(by_columns(by)), **options))
-    except InputError as error:
-        if "`model=" not in str(error):
-            raise
-        raise InputError(f"{error} with read_data") from None
+    except Refusal as refusal:
+        if any("model" in reading.options for reading in refusal.readings):
+            refusal.args = (f"{refusal} with read_data",)
+        raise
 
 
 def read_cracks(source: Source, *, by: By = None, **options: Unpack[CrackOptions]) -> pd.DataFrame:
@@ -141,25 +143,27 @@ def read(source: Source, request: Request, progress: Progress | None = None) -> 
     layout, sheet = review.layouts[0], workers.tables[0].sheet
     frame = join(workers.pieces, review.label_types, request.by)
     frame.attrs.update(
-        request.choices, labels=layout.axes, notes=list(map(as_note, _kept_notes(review.notes)))
+        request.choices, labels=layout.axes, notes=list(map(message, _kept_notes(review.notes)))
     )
     frame.attrs["source"] = {
         **listing.about,
         "sheet": sheet,
         "options": options,
         "holds": layout.kind,
+        "read": review.statement,
     }
     if isinstance(given, pd.DataFrame):
         _restore(frame, given, layout.label_columns)
     return frame
 
 
-def _kept_notes(notes: Sequence[str]) -> list[str]:
-    skips = [note for note in notes if note.startswith("skipped ")]
+def _kept_notes(notes: Sequence[Remark]) -> Sequence[Remark]:
+    skips = [note for note in notes if note.code == "bad-row-skipped"]
     if len(skips) <= _KEPT_SKIPS:
-        return list(notes)
-    others = [note for note in notes if not note.startswith("skipped ")]
-    return [*others, *skips[:_KEPT_SKIPS], f"skipped {len(skips) - _KEPT_SKIPS:,} more rows"]
+        return notes
+    others = [note for note in notes if note.code != "bad-row-skipped"]
+    more = replace(skips[0], fact=f"skipped {len(skips) - _KEPT_SKIPS:,} more rows")
+    return [*others, *skips[:_KEPT_SKIPS], more]
 
 
 def _with_own_names(request: Request, given: pd.DataFrame) -> Request:

@@ -10,7 +10,8 @@ from typing import Any, Literal, NamedTuple, TypedDict
 
 from fatigue_kernels._core.covariates import choices, split_term
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.choices import option
+from fatigue_kernels._core.wording import option
+from fatigue_kernels._models.registry import get_model
 
 MAX_LINE_BYTES = 1 << 20
 MAX_COLUMNS = 20_000
@@ -19,13 +20,15 @@ MAX_SHEET_CELLS = 50_000_000
 MAX_COUNT = 1_000_000
 MAX_COUNTED_SPECIMENS = 20_000_000
 MAX_BAD_ROWS = 1_000_000
+#: Of the columns that a fit passes over, so many are searched for signs of unlike tests.
+SURVEYED_COLUMNS = 60
 #: What stands between the column and the value of a condition.
 SIGNS = r"!=|[<>=]=?"
 #: The options that name the column of a role, and those that only specimens' lives can have.
 ROLES = ("stress", "cycles", "crack", "failed_after", "count", "specimen")
 OF_SPECIMENS = ("stress", "runout", "failed", "runout_at", "failed_after", "count")
-#: For advice: a model for each kind of data that is not S-N data.
-EXAMPLE_MODELS = {"one-level": "weibull", "pass-fail": "staircase", "cracks": "gamma-process"}
+#: The column of lives as ``10^COLUMN``, ``e^COLUMN`` or ``1000*COLUMN``.
+LIFE_FORM = re.compile(r"(?:(?P<base>10|e|2)\^|(?P<factor>[1-9]\d*(?:e\d\d?)?) ?\* ?)(?P<name>.+)")
 
 
 class TableOptions(TypedDict, total=False):
@@ -130,7 +133,7 @@ class Request:
         """With the options that a message would advise."""
         changes = dict(more)
         if model := changes.pop("model", None):
-            changes["kind"] = next(kind for kind, name in EXAMPLE_MODELS.items() if name == model)
+            changes.update(kind=get_model(model).data, declared=())
         for name, value in changes.items():
             if isinstance(value, list):
                 changes[name] = (*several(getattr(self, name)), *value)
@@ -153,6 +156,8 @@ class Request:
         tests = [*several(self.runout), *several(self.failed), *several(self.where)]
         tested = [re.split(SIGNS, text)[0].strip() for text in tests]
         further = [kept.column for kept in self.further]
+        if form := LIFE_FORM.fullmatch(str(self.cycles)):
+            tested.append(form["name"])
         return [*map(str, roles.values()), *tests, *tested, *self.by, *further]
 
     @property

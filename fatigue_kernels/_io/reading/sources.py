@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
 import re
@@ -9,6 +10,7 @@ import stat
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import unquote
@@ -16,9 +18,11 @@ from urllib.parse import unquote
 import pandas as pd
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import listing, quoted
-from fatigue_kernels._io.reading.choices import Choice, option
-from fatigue_kernels._io.reading.columns.headings import same_name
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import listing, option, quoted
+from fatigue_kernels._io.reading.choices import Choice
+from fatigue_kernels._io.reading.columns.header import find_header
+from fatigue_kernels._io.reading.columns.headings import same_name, speaks_of_summaries
 from fatigue_kernels._io.reading.columns.laying_out import lay_out, names_test_data
 from fatigue_kernels._io.reading.columns.layout import Layout
 from fatigue_kernels._io.reading.formats.blocks import stacked
@@ -28,13 +32,14 @@ from fatigue_kernels._io.reading.formats.table import Table
 from fatigue_kernels._io.reading.formats.text import TextTable
 from fatigue_kernels._io.reading.formats.workbook import Workbook
 from fatigue_kernels._io.reading.request import Request
+from fatigue_kernels._io.reading.summary import examples
 
 #: A path, ``-`` for standard input, an open file, or a table or array in memory.
 Source = Any
 
 _SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".dat"),
-    *(".xlsx", ".xlsm", ".xls"),
+    *(".xlsx", ".xlsm", ".xls", ".ods"),
     *(".parquet", ".pq", ".sqlite", ".sqlite3", ".db"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -63,7 +68,7 @@ class Listing:
 
     files: list[File]
     about: dict[str, Any]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
 
 
 def is_file(source: Source) -> bool:
@@ -117,8 +122,8 @@ def _folder(folder: Path, name: str) -> Listing:
             others.append(inside)
     if not files:
         raise InputError(f"the folder {name} holds no data files ({', '.join(_SUFFIXES)})")
-    notes = [f"{name}: left out what is not a data file: {listing(others, 5)}"] if others else []
-    return Listing(files, {"name": name, "files": len(files)}, notes)
+    note = Remark("files-left-out", f"left out what is not a data file: {listing(others, 5)}")
+    return Listing(files, {"name": name, "files": len(files)}, [note] if others else [])
 
 
 def _walk(folder: Path, constants: dict[str, str]) -> Iterator[tuple[Path, dict[str, str]]]:
@@ -138,7 +143,9 @@ def open_table(file: File, request: Request) -> tuple[Table, Layout]:
         raise InputError(f"cannot read {file.name}: {error.strerror}") from None
     table.constants = file.constants
     table = stacked(table, request)
-    return table, lay_out(table, request)
+    return table, lay_out(
+        table, request, None if table.is_sampled_whole else partial(examples, table)
+    )
 
 
 def _open(file: File, request: Request) -> Table:
@@ -164,7 +171,9 @@ def _open(file: File, request: Request) -> Table:
             file.opened[None] = TextTable(file.name, file.content, request)
         table = file.opened[None]
     if request.sheet:
-        table.notes.append(f"{file.name} has no sheets, so {option(sheet=...)} was not used")
+        table.notes.append(
+            Remark("no-sheets", f"it has no sheets, so {option(sheet=...)} was not used")
+        )
     return table
 
 
@@ -183,29 +192,41 @@ def _choose(book: Workbook | Database, file: File, request: Request) -> Table:
         if len(found) != 1:
             raise InputError(f"{file.name} has no {noun} {quoted(wanted)}; it has {listing(names)}")
         return opened(found[0])
-    filled: list[str] = []
     promise: dict[str, int] = {}
     for name in names:
         if name in book.views and any(promise.values()):
             break
-        if any(any(cells) for _, cells in opened(name).sample):
-            filled.append(name)
-            promise[name] = _promise(opened(name), request) if len(names) > 1 else 0
-    if not filled:
+        # A view or a virtual table may need what this SQLite lacks.
+        with contextlib.suppress(*([InputError] if name in book.views and book.names else [])):
+            if any(any(cells) for _, cells in opened(name).sample):
+                promise[name] = _promise(opened(name), request) if len(names) > 1 else 0
+    if not promise:
         raise InputError(f"{file.name} is empty")
-    holding = [name for name in filled if promise[name] == max(*promise.values(), 1)]
-    if len(filled) > 1 and len(holding) != 1:
+    if len(promise) == 1:
+        return opened(*promise)
+    size = {name: len(opened(name).sample) for name in promise}
+    holding = [name for name in promise if promise[name] == max(*promise.values(), 1)]
+    lesser = [name for name in promise if promise[name] and name not in holding]
+    summaries = [name for name in holding if _sums_up(opened(name), request)]
+    if summaries == holding:  # then the specimens themselves may be in a longer table
+        holding = holding + [name for name in lesser if size[name] > size[holding[0]]]
+    if len(holding) != 1:
         found_in = f"test data in the {noun}s" if holding else f"no clear test data in its {noun}s"
-        likely = holding[0] if holding else max(filled, key=lambda name: len(opened(name).sample))
+        likely = [name for name in holding if name not in summaries] or holding
         raise Choice(
-            f"{file.name} has {found_in} {listing(holding or filled)}; choose one with "
+            f"{file.name} has {found_in} {listing(holding or promise)}; choose one with "
             f"{option(sheet=...)}",
-            sheet=likely,
+            *({"sheet": name} for name in likely or [max(size, key=size.__getitem__)]),
+            even=True,
         )
-    chosen = opened((holding or filled)[0])
-    if len(filled) > 1:
-        chosen.notes.append(f"{file.name}: read {quoted(holding[0])}, the one {noun} of test data")
+    chosen = opened(holding[0])
+    advice = f"{option(sheet=...)} chooses another, such as {listing(lesser, 3)}" if lesser else ""
+    chosen.notes.append(Remark("sheet-chosen", f"this {noun} is the most like test data", advice))
     return chosen
+
+
+def _sums_up(table: Table, request: Request) -> bool:
+    return speaks_of_summaries(table.sheet or "", find_header(table, request).names)
 
 
 def _promise(table: Table, request: Request) -> int:
@@ -214,6 +235,8 @@ def _promise(table: Table, request: Request) -> int:
         if names_test_data(table, request):
             return 2
         kind = lay_out(table, request).kind
+    except Choice as choice:  # which offers a model only for a kind of data that it has seen
+        return int(any(answer.keys() & {"model", "failed_after"} for answer in choice.answers))
     except InputError:
         return 0
     return 1 if kind in ("one-level", "pass-fail") and kind != request.kind else 2

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import cell_text, is_error, listing, quoted
-from fatigue_kernels._io.reading.choices import option
+from fatigue_kernels._core.wording import listing, option, quoted
+from fatigue_kernels._io.reading.cells import cell_text, is_error
 from fatigue_kernels._io.reading.columns.header import Header
 from fatigue_kernels._io.reading.columns.headings import role_of, same_name
 from fatigue_kernels._io.reading.numbers import usual_mark, written
@@ -46,6 +46,8 @@ class Condition:
         """None if the cell cannot tell."""
         own = same_value(text, "." if stored else self.decimal)
         if self.sign in _ORDERS:
+            if own in ("", "nan"):
+                return False
             own = written(text).value(self.decimal) if isinstance(own, str) else own
             limit = written(self.values[0]).value(".")
             return None if math.isnan(own) else bool(_ORDERS[self.sign](own, limit))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fatigue_kernels._io.reading.cells import is_error
 from fatigue_kernels._io.reading.columns.conditions import same_value
-from fatigue_kernels._io.reading.columns.headings import same_name
+from fatigue_kernels._io.reading.columns.headings import core, is_flag, is_named, same_name
 
 #: What a cell says. A missing flag is a fault unless the row has another; a silent one is not.
 FAILURE, RUNOUT, SILENT, MISSING, UNCLEAR = range(5)
@@ -42,6 +42,15 @@ _ENDED = re.compile(
     r"\b(?:stopped|halted|discontinued|aborted|terminated|abgebrochen|gestoppt|still running"
     r"|(?:^|still |specimen )inta[ck]t)\b"
 )
+_VOID = re.compile(
+    r"\b(?:in ?valid\w*|not valid|void|discard\w*|exclude\w*|reject\w*|outlier|ung\w{1,2}ltig)\b"
+)
+_VALID = re.compile(
+    r"(?:test |is )?(?:valid(?:ity)?|g\w{1,2}ltig|included?|usable|accepted)(?: test)?"
+)
+_IN_GRIP = re.compile(
+    r"\b(?:grip\w*|jaws?|clamp\w*|fixture|einspann\w*|out(?:side| of) (?:the )?gau?ge)\b"
+)
 _SHORT = {
     **dict.fromkeys(("f", "b", "exact", "observed"), FAILURE),
     **dict.fromkeys(("s", "r", "c", "d", "nf", "+", "susp", "right", "stopped"), RUNOUT),
@@ -64,6 +73,30 @@ def word_meaning(text: str) -> int | None:
 def speaks_of_runouts(text: str) -> bool:
     text = same_name(text[:500]).replace("_", " ")
     return bool(_RUNOUT.search(text) or _ENDED.search(text) or re.search(r"\b(?:ro|dnf)\b", text))
+
+
+def is_void(text: str) -> bool:
+    return bool(_VOID.search(core(text)))
+
+
+def calls_invalid(heading: str, text: str) -> bool:
+    """Whether a cell says that its test does not count, or that it broke in the grip."""
+    name, text = core(heading), same_name(text[:500])
+    if TRUE.fullmatch(text):
+        return bool(_VOID.search(name) or (_IN_GRIP.search(name) and _FAILURE.search(name)))
+    if FALSE.fullmatch(text):
+        return bool(_VALID.fullmatch(name))
+    if grip := _IN_GRIP.search(text):  # and not the kind of grip that was used
+        of_fracture = (
+            is_flag(heading) or is_named(heading, "result") or is_named(heading, "comment")
+        )
+        placed = (
+            of_fracture
+            or re.search("locat|site|mode|position|where", name)
+            or _FAILURE.search(text)
+        )
+        return bool(placed) and not _DENIAL.search(text, 0, grip.start())
+    return is_void(text)
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import Preview, Row, cell, column_name, listing, quoted
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import listing, quoted
+from fatigue_kernels._io.reading.cells import Preview, Row, cell, column_name
 from fatigue_kernels._io.reading.columns.headings import (
     core,
     is_flag,
@@ -71,7 +74,7 @@ class Header:
     cells: list[str] = field(default_factory=list)
     #: The rows of text before it.
     above: list[list[str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         width = max([len(self.names), *(len(cells) for _, cells in self.rows)])
@@ -80,6 +83,7 @@ class Header:
         self.names = self.names + [""] * (width - len(self.names))
         self._values: dict[int, list[float]] = {}
         self._by_row: dict[int, Floats] = {}
+        self._named: dict[str, list[int]] = {}
         #: The cells of each column that are not empty.
         self.filled: list[list[str]] = [[] for _ in range(width)]
         for _, cells in self.rows:
@@ -87,15 +91,14 @@ class Header:
                 if text:
                     column.append(text)
 
-    def note(self, text: str) -> None:
-        self.notes.append(f"{self.table}: {text}")
-
     def with_rows(self, late: Sequence[Row]) -> Header:
         """A longer sample, which shares the notes of this one."""
         return replace(self, rows=[*self.rows, *late]) if late else self
 
     def named(self, kind: str) -> list[int]:
-        return [i for i, name in enumerate(self.names) if is_named(name, kind)]
+        if kind not in self._named:
+            self._named[kind] = [i for i, name in enumerate(self.names) if is_named(name, kind)]
+        return self._named[kind]
 
     def cells_of(self, column: int) -> list[str]:
         return [cell(cells, column) for _, cells in self.rows]
@@ -145,10 +148,14 @@ class Header:
     def is_binary(self, column: int) -> bool:
         return self.holds_numbers(column) and set(self.values(column)) <= {0, 1}
 
+    @cached_property
+    def numeric(self) -> list[int]:
+        return [i for i in range(len(self.names)) if self.holds_numbers(i)]
+
+    @cached_property
     def measured(self) -> list[int]:
         """The columns of numbers that are neither a row count nor a flag."""
-        numeric = filter(self.holds_numbers, range(len(self.names)))
-        return [i for i in numeric if not self.is_counter(i) and not self.is_binary(i)]
+        return [i for i in self.numeric if not self.is_counter(i) and not self.is_binary(i)]
 
     def title(self, column: int) -> str:
         """A column as messages name it."""
@@ -204,6 +211,8 @@ def find_header(table: Preview, request: Request) -> Header:
     rows = [row for row in table.sample if not is_empty(row[1])]
     if not rows:
         raise InputError(f"{table.name} is empty")
+    if table.delimiter.isspace():
+        rows = _with_prose_joined(rows)
     place = _heading_row(rows, request)
     if place is None:
         start = _first_data_row(rows)
@@ -221,7 +230,7 @@ def find_header(table: Preview, request: Request) -> Header:
         names = [
             _joined(cell(names, i), cell(units, i)) for i in range(max(map(len, (names, units))))
         ]
-        notes.append(f"{table.name}: row {rows[start][0]} was read as part of the headings")
+        notes.append(Remark("layout", f"row {rows[start][0]} was read as part of the headings"))
         start += 1
     data = [row for row in rows[start:] if not is_comment(row[1]) and row[1] != cells]
     if table.delimiter and _has_row_names(cells, data):
@@ -232,6 +241,26 @@ def find_header(table: Preview, request: Request) -> Header:
     if table.delimiter == " " and data:
         _require_alignment(header)
     return header
+
+
+def _with_prose_joined(rows: list[Row]) -> list[Row]:
+    """Between spaces, a number in a sentence above the table must not pass for a first value."""
+    shapes = Counter(tuple(map(is_number, c)) for _, c in rows[:_SEARCHED_ROWS] if _numbers_in(c))
+    usual = max(shapes, key=lambda shape: (shapes[shape], -len(shape)), default=())
+
+    def is_prose(cells: Sequence[str]) -> bool:
+        return len(cells) > len(usual) + 1 and 0 < 2 * _numbers_in(cells) < len(cells)
+
+    first = next((i for i, (_, c) in enumerate(rows) if _numbers_in(c) and not is_prose(c)), 0)
+    # Under the last line without a number, a long row may be a specimen with a remark.
+    words = (i for i, (_, c) in enumerate(rows[:first]) if not (_numbers_in(c) or is_comment(c)))
+    last = max(words, default=0)
+    return [
+        (number, [" ".join(cells)])
+        if i < first and is_prose(cells) and (i < last or _numbers_in(cells[: len(usual)]) == 0)
+        else (number, cells)
+        for i, (number, cells) in enumerate(rows)
+    ]
 
 
 def _uncommented(cells: list[str]) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Iterable
 
 from fatigue_kernels._io.reading.numbers import plain_text
 
@@ -38,6 +39,7 @@ _OTHER_TONGUES = {
 }
 _LOGARITHM = r"(?:log|lg|ln)(?:10|e)?(?:nf?|sa?)?|log2|logarithm\w*"
 
+_NUMBER_OF = r"(?:(?:number|no|num|n|anzahl) (?:of )?)?"
 _WHOLE = {
     "runout": r"(?:is |was )?(?:run ?outs?|ro|r o|suspen(?:ded|sions?)|surviv(?:ed|or)|unbroken"
     r"|unfailed|no failure|not failed|durchl\w{1,2}ufer|dl)(?: flag| indicator| y n| yes no| 0 1)?",
@@ -53,20 +55,29 @@ _WHOLE = {
     r"|st\w{1,2}ckzahl|(?:number|no|num|n) (?:of )?(?:specimens|tests|units|samples)"
     r"|cantidad|quantit[éeàa]|quantidade|aantal|antal|数量|[个個]数|количество"
     r"|case weights?|number in state",
-    "maybe count": r"n|freq|frequency|weights?|specimens|replicates|number",
+    "maybe count": r"n|num|number|specimens|replicates|units|items|pieces|pcs|multiplicity",
+    "maybe weight": r"freq|frequency|weights?|wt",
+    "failures": _NUMBER_OF + r"(?:fail(?:ures|ed|s)?|broken|fracture[sd]|br\w{1,2}che"
+    r"|ausf\w{1,2}lle)(?: count)?",
+    "runouts": _NUMBER_OF + r"(?:run ?outs?|surviv(?:ed|ors|als)|unbroken|suspen(?:ded|sions)"
+    r"|censored|(?:non?|not) ?fail(?:ures|ed)|pass(?:ed|es)|durchl\w+)(?: count)?",
+    "tested": _NUMBER_OF + r"(?:(?:specimens )?tested|tests|trials|total|specimens|proben|n)",
+    "from": r"(?:\w+ )*(?:from|after|start|lower|left|last|previous|von)(?: \w+)*",
+    "to": r"(?:\w+ )*(?:to(?! fail| fract)|by|before|end|upper|right|found|detected|bis)(?: \w+)*",
     "specimen": r"(?:test )?(?:specimen|sample|unit|path|part|probe|coupon|item|test|versuch)n?"
     r" ?(?:id|no|nr|number|nummer|name)?|id",
     "level": r"level|niveau|horizont",
-    "ratio": r"r(?: (?:ratio|value|wert))?|(?:stress|load|strain)? ?ratio(?: r)?"
-    r"|(?:spannungs|last)verh\w*ltnis(?: r)?",
+    "ratio": r"(?:(?:nominal|applied|test|stress|load) )?"
+    r"(?:r ?(?:ratio|value|val|wert|factor|[σε])?"
+    r"|(?:stress|load|strain|force|r)? ?ratio(?: r)?|(?:spannungs|last)verh\w*ltnis(?: r)?) ?\d?",
     "series": r"(?:test |base )?(?:series|serie|reihe|versuchsreihe|data ?set|material|werkstoff"
     r"|alloy|steel|grade|group|gruppe|source|study|paper|lab|laboratory"
     r"|(?:heat )?treatment|variante?|process|direction|orientation|surface|finish)"
     r" ?(?:id|no|nr|number|name|code)?",
     "batch": r"(?:batch|lot|heat|charge|melt|schmelze|plate|rig|machine) ?(?:id|no|nr|number)?",
     "condition": r"(?:test )?(?:temp|temperature?|environment|medium|condition)(?: [cfk])?",
-    "time": r"(?:test |elapsed )?(?:time|t|duration|hours?|days?|years?|age|km|miles|distance"
-    r"|flights|blocks|\w*zeit|\w*dauer)(?: \w+)?",
+    "time": r"(?:(?:test|elapsed|after|by|start|end) )?(?:time|t|duration|hours?|days?"
+    r"|weeks?|months?|years?|age|km|miles|distance|flights|blocks|\w*zeit|\w*dauer)(?: \w+)?",
     "result": r"(?:\w+ )*(?:fracture|failure|crack|initiation|origin|bruch\w*|predicted|residual"
     r"|rank|probability|damage)(?: \w+)*",
     "occurrences": r"n ?i?|number|(?:\w+ )?(?:occurrences?|repetitions?|h\w{1,2}ufigkeit)"
@@ -98,7 +109,7 @@ def unnumbered(heading: str) -> str:
     return stem if stem == heading or life_scale(stem) == life_scale(heading) else heading
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=1 << 15)
 def core(heading: str) -> str:
     """The words of a heading, without what is in brackets."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", plain_text(heading[:200]))
@@ -110,22 +121,37 @@ def _has(pattern: str, words: str) -> bool:
     return bool(re.search(rf"\b(?:{pattern})\b", words))
 
 
-@functools.lru_cache(maxsize=1 << 14)
+@functools.cache
+def _whole(kind: str) -> re.Pattern[str]:
+    return re.compile(_WHOLE[kind])
+
+
 def is_named(heading: str, kind: str) -> bool:
-    return bool(re.fullmatch(_WHOLE[kind], core(heading)))
+    return bool(_whole(kind).fullmatch(core(heading)))
 
 
 def is_flag(heading: str) -> bool:
     return any(is_named(heading, kind) for kind in ("runout", "failed", "censored", "status"))
 
 
-def names_conditions(heading: str) -> bool:
-    return "°" in heading or any(is_named(heading, k) for k in ("ratio", "condition", "series"))
+def kind_of_spare(heading: str) -> str:
+    """Of a column that a fit passes over. A result is what a test gives, not what it was given."""
+    outcome = role_of(heading)[0] == "cycles" or logged_role(heading)[0] or is_flag(heading)
+    if outcome or is_named(heading, "result") or is_named(heading, "count"):
+        return "result"
+    for kind in ("specimen", "ratio", "series", "condition", "time"):
+        if is_named(heading, kind):
+            return kind
+    return "stress" if _has(_STRESS, core(heading)) else "condition" if "°" in heading else ""
 
 
-def is_of_stress(heading: str) -> bool:
-    """Whether it is some measure of the load, a mean or a minimum included."""
-    return _has(_STRESS, core(heading)) and not is_named(heading, "ratio")
+def speaks_of_summaries(title: str, headings: Iterable[str]) -> bool:
+    """Whether a table has a row for each group of specimens."""
+    sizes = r"(?:n|no|number) (?:of )?(?:samples|specimens|tests)|std|stdev|sd|cov"
+    means = r"means?|averages?|avg|medians?|summary|statistics|mittelwerte?|zusammenfassung"
+    words = [core(heading) for heading in headings]
+    lives = (own for own in words if _has(_LIFE, own))
+    return any(_has(means, own) for own in (core(title), *lives)) or _has(sizes, " , ".join(words))
 
 
 def is_logarithm(heading: str) -> bool:
@@ -140,7 +166,7 @@ def logged_role(heading: str) -> tuple[str, int]:
     return role_of(re.sub(r"\b(?:logarithm\w*|log2\b|(?:log|lg|ln)(?: ?10|e)?)", "", words).strip())
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=1 << 15)
 def role_of(heading: str) -> tuple[str, int]:
     """Stress, cycles or crack, with how surely; an empty role if it names none."""
     words, with_units = core(heading), core(re.sub(r"[()\[\]]", " ", heading))

@@ -1,42 +1,52 @@
-"""Settle from a table's first rows how all of it is to be read."""
+"""Decide, once, how all of a table is to be read."""
 
 from __future__ import annotations
 
-import statistics
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import replace
 
 from fatigue_kernels._core.covariates import split_term
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import SAMPLE_ROWS, Preview, Row, cell, quoted
-from fatigue_kernels._io.reading.choices import Choice, option
-from fatigue_kernels._io.reading.columns import wide
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import option, quoted
+from fatigue_kernels._io.reading.cells import Preview, Row, cell
+from fatigue_kernels._io.reading.choices import Choice
+from fatigue_kernels._io.reading.columns import kinds, outcomes, wide
 from fatigue_kernels._io.reading.columns.conditions import held_values, read_conditions
-from fatigue_kernels._io.reading.columns.flags import speaks_of_runouts
+from fatigue_kernels._io.reading.columns.counts import find_count
+from fatigue_kernels._io.reading.columns.flags import RUNOUT, speaks_of_runouts
 from fatigue_kernels._io.reading.columns.header import Header, find_header
 from fatigue_kernels._io.reading.columns.headings import (
     core,
     is_flag,
     is_named,
-    names_conditions,
     role_of,
 )
-from fatigue_kernels._io.reading.columns.layout import Layout
-from fatigue_kernels._io.reading.columns.outcomes import choose_flags, find_runout_lives, read_marks
-from fatigue_kernels._io.reading.columns.roles import LOADS, NOUNS, Roles
+from fatigue_kernels._io.reading.columns.layout import Layout, View
+from fatigue_kernels._io.reading.columns.loads import LOADS, LoadRoles
+from fatigue_kernels._io.reading.columns.roles import Roles
 from fatigue_kernels._io.reading.columns.units import read_strain_units, read_units
 from fatigue_kernels._io.reading.numbers import Evidence, is_number, written
-from fatigue_kernels._io.reading.request import MAX_COUNT, ROLES, Further, Request, several
+from fatigue_kernels._io.reading.request import (
+    LIFE_FORM,
+    ROLES,
+    SURVEYED_COLUMNS,
+    Further,
+    Request,
+    several,
+)
+
+#: Given the values known of some columns: rows from all over the table that hold others.
+Examples = Callable[[Layout, dict[int, set[str]]], list[Row]]
 
 
-def lay_out(table: Preview, request: Request, late: Sequence[Row] = ()) -> Layout:
-    """``late`` are rows from further down that hold what the first rows did not."""
+def lay_out(table: Preview, request: Request, examples: Examples | None = None) -> Layout:
     header = find_header(table, request)
     if not header.rows:
         raise InputError(f"{table.name} has no rows of numbers; {header.contents()}")
     if not request.given("stress", "cycles", "crack") and request.kind not in LOADS:
         header = wide.promote_levels(header)
-    return _Chooser(table, header, request).layout(late)
+    return _Chooser(table, header, request).layout(examples)
 
 
 def names_test_data(table: Preview, request: Request) -> bool:
@@ -58,13 +68,17 @@ class _Chooser:
         self.uncounted = request.count == "none" and header.find("none") is None
         if self.uncounted:
             del given["count"]
+        self.form = None
+        if request.cycles and header.find(str(request.cycles)) is None:
+            self.form = LIFE_FORM.fullmatch(str(request.cycles))
+            given["cycles"] = self.form["name"] if self.form else request.cycles
         self.given = {role: header.require(name) for role, name in given.items()}
         self.of_strain = "stress_amplitude" in request.declared
         for role, heading in (("failed_after", "failed_after"), ("stress", "strain")):
             found = [i for i in header.named(heading) if i not in self.given.values()]
             if len(found) == 1 and (self.of_strain or role != "stress"):
                 self.given.setdefault(role, found[0])
-        self.marks = read_marks(header, request)
+        self.marks = outcomes.read_marks(header, request)
         flags = {mark.column for mark in self.marks}
         if len({*self.given.values(), *flags}) < len(self.given) + len(flags):
             raise InputError(f"{table.name}: two options name the same column")
@@ -95,15 +109,20 @@ class _Chooser:
         raise Choice(
             f"{header.table} has no column {quoted(kept.column)}, which the model needs "
             f"({header.contents()}); name it with {option(**{keyword: ...})}",
-            **({"ratio": header.name(ratios[0])} if ratios else {}),
+            *({"ratio": header.name(i)} for i in ratios),
         )
 
-    def layout(self, late: Sequence[Row]) -> Layout:
+    def layout(self, examples: Examples | None) -> Layout:
         header, request = self.header, self.request
-        stops = None if request.kind in ("cracks", *LOADS) else find_runout_lives(header)
-        stops = None if stops in self.used or header.blocks() else stops
-        self.used |= set() if stops is None else {stops}
-        roles = Roles(header, request, self.given, self.used)
+        stops, tally = None, {}
+        if request.kind not in ("cracks", *LOADS) and not header.blocks():
+            stops = outcomes.find_runout_lives(header)
+            stops = None if stops in self.used else stops
+            if stops is None and not (self.marks or request.given("count", "failed_after")):
+                tally = kinds.find_tally(header, self.used)
+        self.used |= {*tally.values()} if stops is None else {stops}
+        chooser = LoadRoles if request.kind in LOADS else Roles
+        roles = chooser(header, request, {**self.given, **tally}, self.used)
         kind, views = roles.choose()
         layout = Layout(
             header.table,
@@ -120,7 +139,6 @@ class _Chooser:
             views[0].columns["failed_after"] = self.given["failed_after"]
         if stops is not None and layout.has_outcomes and not layout.spread:
             layout.runout_lives = stops
-            header.note(f"took column {header.title(stops)} as the lives of the runouts")
         layout.conditions = read_conditions(
             header, several(request.where), self.table.constants, request.decimal
         )
@@ -132,40 +150,38 @@ class _Chooser:
             layout.signed |= {"stress", "minimum"}
         else:
             self._state_guesses(layout)
-        read_units(header, layout)
+        read_units(header, layout, self.form, "cycles" in self.given)
         self._labels(layout)
         self._further(layout)
         if self.of_strain and "stress" in views[0].columns:
             read_strain_units(header, layout)
-        seen = header.with_rows(late)
-        if layout.has_outcomes:
+        if tally:
+            self._tally(layout, tally)
+        elif layout.has_outcomes:
             self._count(layout)
-            self._flags(layout, seen)
-            stated = {flag.column for flag in layout.flags if not flag.remarks}
-            spare = (i for i in range(len(header.names)) if i not in self.used | stated)
-            layout.spare = [] if layout.spread else list(spare)
         for column, role in layout.number_columns.items():
             evidence = layout.evidence.setdefault(role, Evidence())
-            for row, cells in seen.rows:
+            for row, cells in header.rows:
                 evidence.add(row, cell(cells, column))
+        if layout.has_outcomes and not tally:
+            self._flags(layout, examples)
         if self.table.delimiter.isspace() and self.table.delimiter != "\t" and not layout.spread:
-            numeric = [i for i in header.measured() if 2 * len(header.filled[i]) > len(header.rows)]
+            numeric = [i for i in header.measured if 2 * len(header.filled[i]) > len(header.rows)]
             layout.least_cells = max(numeric, default=-1) + 1
         layout.notes = [*self.table.notes, *header.notes]
         return layout
 
     def _state_guesses(self, layout: Layout) -> None:
         header, guessed = self.header, []
-        nouns = {**NOUNS, "cycles": "number of cycles"} if layout.kind == "spectrum" else NOUNS
         for role, column in layout.views[0].columns.items():
             name = header.names[column]
             sure = role in core(name).split() and bool(role_of(name)[0])
             sure = sure or (layout.kind == "spectrum" and is_named(name, "count"))
             rivals = [name for name in header.names if role in core(name).split()]
             if role not in self.given and not layout.spread and (not sure or len(rivals) > 1):
-                guessed.append(f"column {header.title(column)} as the {nouns[role]}")
+                guessed.append(f"column {header.title(column)} as the {layout.noun(role)}")
         if guessed:
-            header.note(f"took {' and '.join(guessed)}")
+            header.notes.append(Remark("columns-guessed", f"took {' and '.join(guessed)}"))
 
     def _labels(self, layout: Layout) -> None:
         header, roles = self.header, {**layout.views[0].columns}
@@ -182,7 +198,12 @@ class _Chooser:
                 layout.label_columns["level"] = levels[0]
                 self.used.add(levels[0])
             else:
-                header.note(f"column {header.title(levels[0])} has gaps, so it was not used")
+                header.notes.append(
+                    Remark(
+                        "column-unused",
+                        f"column {header.title(levels[0])} has gaps, so it was not used",
+                    )
+                )
         results = (
             ("specimen", "cycles", "crack") if layout.cracks else ("stress", "cycles", "runout")
         )
@@ -240,111 +261,70 @@ class _Chooser:
     def _count(self, layout: Layout) -> None:
         column = self.given.get("count")
         if column is None and not layout.spread and not self.uncounted:
-            column = self._find_count(layout)
+            keys = [i for i in self.keys.values() if i is not None]
+            column = find_count(self.header, layout, self.used, keys, self.table.in_memory)
         if column is not None:
             self.used.add(column)
             for view in layout.views:
                 view.columns["count"] = column
 
-    def _find_count(self, layout: Layout) -> int | None:
-        header = self.header
-        for i in dict.fromkeys(
-            (*header.named("count"), *header.named("maybe count"), *header.measured())
-        ):
-            name, values, title = header.names[i], header.values(i), header.title(i)
-            named = is_named(name, "count")
-            if named and not header.filled[i]:
-                header.note(f"column {title} begins empty, so each row was taken as one specimen")
-            if i in self.used or not values or "hz" in name.lower():
-                continue
-            if named and set(values) == {1}:
-                return i
-            if named and not self._counts_otherwise(i, layout):
-                header.note(
-                    f"took column {title} as the number of specimens in each row; if it is not, "
-                    f"give {option(count='none')}"
-                )
-                return i
-            whole = all(map(float.is_integer, values)) and set(values) != {1}
-            if not whole or max(values) > MAX_COUNT:
-                if named:
-                    header.note(f"column {title} was not used, as it holds no numbers of specimens")
-            elif not header.is_counter(i) and (
-                named or is_named(name, "maybe count") or self._looks_like_counts(i, layout)
-            ):
-                header.note(
-                    f"column {title} was not used; if it counts the specimens in each row, "
-                    f"give {option(count=header.name(i))}"
-                )
-        return None
+    def _tally(self, layout: Layout, tally: dict[str, int]) -> None:
+        """Each row is read twice: for its failures, and for its runouts."""
+        columns, fixed = layout.views[0].columns, layout.views[0].fixed
+        failures, *rest = tally.values()
+        less = failures if "tested" in tally else None
+        layout.flagged, layout.views = (
+            True,
+            [
+                View({**columns, "count": failures}, {**fixed, "runout": False}),
+                View({**columns, "count": rest[0]}, {**fixed, "runout": True}, less),
+            ],
+        )
+        fact = f"took column {layout.title(failures)} as the number of failures in each row"
+        self.header.notes.append(Remark("counts-guessed", fact))
 
-    def _counts_otherwise(self, column: int, layout: Layout) -> bool:
-        """Whether a column headed as a count holds row numbers, cycles, or the size of a level."""
-        header, roles = self.header, layout.views[0].columns
-        values = header.values(column)
-        # In a file, a few odd values are slips, and make bad rows.
-        if 2 * sum(not value.is_integer() for value in values) > len(values):
-            return True
-        if self.table.in_memory and not all(v.is_integer() and 0 <= v <= MAX_COUNT for v in values):
-            return True
-        if len(values) > 3 and (header.is_counter(column) or values == [*range(len(values))]):
-            return True
-        if "cycles" in roles and values == header.values(roles["cycles"]):
-            return True
-        stress = [roles["stress"]] if "stress" in roles else []
-        keys = [i for i in self.keys.values() if i is not None]
-        for group in filter(None, (stress, keys, stress + keys)):
-            rows = list(zip(*map(header.cells_of, group), strict=True))
-            sizes = Counter(rows)
-            if len(rows) >= SAMPLE_ROWS:  # the sample holds only part of each group
-                stated = dict(zip(rows, values, strict=False))
-                sizes = Counter({row: max(int(stated.get(row, 0)), n) for row, n in sizes.items()})
-            if values == [sizes[row] for row in rows]:
-                return True
-        return False
-
-    def _looks_like_counts(self, column: int, layout: Layout) -> bool:
-        """Under any heading: a few specimens in most rows, and many that last to the end."""
-        header, life = self.header, layout.views[0].columns.get("cycles")
-        values, name = header.values(column), header.names[column]
-        if life is None or len(values) < len(header.rows) or not 1 <= min(values) <= 2:
-            return False
-        if column == layout.specimen or is_flag(name) or role_of(name)[0] or names_conditions(name):
-            return False
-        if (
-            layout.kind == "one-level"
-            and len(set(values)) > 2
-            and sorted(values) != [*range(1, len(values) + 1)]
-        ):
-            return True
-        last = values[header.by_row(life).argmax()]
-        return last == max(values) > 3 * statistics.median(values)
-
-    def _flags(self, layout: Layout, header: Header) -> None:
+    def _flags(self, layout: Layout, examples: Examples | None) -> None:
+        header, asks = self.header, self.request.runout_at is None
         named = (*self.keys.values(), *self.further.values())
         split = {i for i in named if i is not None and is_flag(header.names[i])}
-        used = self.used - split - {mark.column for mark in self.marks}
-        found = choose_flags(header, self.request, self.marks, used, layout)
-        layout.flags, layout.doubt = found.flags, found.doubt
+        told = {mark.column for mark in self.marks}
+        free = [i for i in range(len(header.names)) if i not in self.used - split - told]
+        if self.marks:
+            layout.flags = outcomes.told_flags(
+                header, self.marks, free, outcomes.lives_of(header, layout)
+            )
+        else:
+            if examples and not layout.spread and (unsure := outcomes.open_columns(header, free)):
+                known, width = {i: header.texts(i) for i in unsure}, len(header.names)
+                header = header.with_rows(
+                    examples(replace(layout, label_columns={}, spare=unsure), known)
+                )
+                free += range(width, len(header.names))
+            layout.flags, layout.doubt = outcomes.find_flags(header, free, layout, asks)
         titles = [" ".join(filter(None, cells)) for cells in header.above]
         titles += [name for name, texts in zip(header.names, header.filled, strict=True) if texts]
         if said := next(filter(speaks_of_runouts, titles), None):
-            layout.doubt = "; ".join(filter(None, (f"yet it says {quoted(said)}", found.doubt)))
+            layout.doubt = "; ".join(filter(None, (f"yet it says {quoted(said)}", layout.doubt)))
         stated = [flag for flag in layout.flags if not flag.remarks]
         layout.flagged = any(flag.words or header.texts(flag.column) - {""} for flag in stated)
-        layout.binary = (
-            len(layout.flags) == 1
-            and layout.flagged
-            and not stated[0].words
-            and header.texts(stated[0].column) <= {"0", "1"}
-        )
-        if not layout.binary and not layout.spread:
-            layout.watched = {i: header.texts(i) for i in found.open_columns}
-        layout.flagged |= "failed_after" in self.given
-        if layout.spread and layout.flagged:
-            raise InputError(
-                f"{header.table}: a flag cannot tell which of the lives in its row is the runout; "
-                "write > before each such life"
-            )
         if layout.spread:
+            if layout.flagged:
+                raise InputError(
+                    f"{header.table}: a flag cannot tell which of the lives in its row is the "
+                    "runout; write > before each such life"
+                )
             layout.flags = [flag for flag in layout.flags if flag.remarks]
+            return
+        for flag in (flag for flag in stated if flag.blank == RUNOUT and not flag.words):
+            fact = f"rows with no mark in column {header.title(flag.column)} were taken as runouts"
+            header.notes.append(Remark("runouts-guessed", fact))
+        codes = {flag.column for flag in stated if header.texts(flag.column) <= {"0", "1"}}
+        layout.binary = (
+            layout.flagged and len(layout.flags) == len(codes) == 1 and not stated[0].words
+        )
+        taken = self.used | codes
+        spare = [i for i in range(len(header.names)) if i not in taken]
+        layout.spare = spare[:SURVEYED_COLUMNS]
+        layout.flagged |= "failed_after" in self.given
+        if asks and not layout.flagged and "count" not in layout.views[0].columns:
+            kinds.check_log(self.header, outcomes.lives_of(self.header, layout), layout.specimen)

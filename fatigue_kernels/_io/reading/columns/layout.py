@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from fatigue_kernels._io.reading.cells import cell, column_name, quoted
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import quoted
+from fatigue_kernels._io.reading.cells import cell, column_name
 from fatigue_kernels._io.reading.columns.conditions import Condition
 from fatigue_kernels._io.reading.columns.flags import Flag
 from fatigue_kernels._io.reading.numbers import Evidence
 
 LIVES = ("cycles", "failed_after")
+NOUNS = {"stress": "stress", "cycles": "life", "crack": "crack size"}
 
 
 @dataclass
@@ -20,6 +23,8 @@ class View:
     columns: dict[str, int]
     #: The roles whose value is the same in every row.
     fixed: dict[str, float | str] = field(default_factory=dict)
+    #: A column of counts to take off the view's own, as failures from those tested.
+    less: int | None = None
 
 
 @dataclass
@@ -57,9 +62,7 @@ class Layout:
     runout_lives: int | None = None
     #: Advice for when no runout is found.
     doubt: str = ""
-    #: For the columns that bear on the choice of flags: the texts that it was made from.
-    watched: dict[int, set[str]] = field(default_factory=dict)
-    #: The columns that a fit passes over. Only their first rows are read.
+    #: The columns that a fit passes over. Only a sample of their rows is read.
     spare: list[int] = field(default_factory=list)
     #: By role: the factor on its numbers, as for lives in thousands.
     scales: dict[str, float] = field(default_factory=dict)
@@ -72,9 +75,11 @@ class Layout:
     evidence: dict[str, Evidence] = field(default_factory=dict)
     #: By role; empty where a number with two readings is a fault.
     decimal: dict[str, str] = field(default_factory=dict)
+    #: The roles whose mark is only the custom of such files.
+    unproven_marks: set[str] = field(default_factory=set)
     #: By role: the words for an axis.
     axes: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
 
     @property
     def cracks(self) -> bool:
@@ -105,7 +110,7 @@ class Layout:
         tested = (one.column for one in self.conditions if one.column is not None)
         flagged = [flag.column for flag in self.flags]
         flagged += [] if self.runout_lives is None else [self.runout_lives]
-        return {*self.label_columns.values(), *flagged, *tested, *self.watched, *self.spare}
+        return {*self.label_columns.values(), *flagged, *tested, *self.spare}
 
     @property
     def wanted(self) -> list[int]:
@@ -120,6 +125,28 @@ class Layout:
         """The unit that may follow the numbers of a role in their cells."""
         units = self.evidence[role].units
         return max(units, key=units.__getitem__, default="")
+
+    def noun(self, role: str) -> str:
+        if role == "cycles" and not self.has_outcomes:
+            return "cycles"
+        return NOUNS.get(role) or self.further.get(role, role).replace("_", " ")
+
+    def columns_used(self) -> str:
+        """Each role with its column and scale."""
+        said = []
+        for role, column in self.views[0].columns.items():
+            title = self.title(column)
+            if role == self.spread:
+                title += f" to {self.title(self.views[-1].columns[role])}"
+            if base := self.logarithms.get(role):
+                title = f"{base:g}^{title}" if base.is_integer() else f"e^{title}"
+            factor = -1.0 if role == "stress" and self.compressive else 1
+            if (factor := factor * self.scales.get(role, 1)) != 1:
+                title += f" × {factor:,.15g}"
+            said.append(f"{self.noun(role)} {title}")
+        marks = [flag.column for flag in self.flags if flag.words or not flag.remarks]
+        said += [f"outcome {self.title(i)}" for i in (*marks, self.runout_lives) if i is not None]
+        return "columns: " + ", ".join(said)
 
     def title(self, column: int) -> str:
         name = cell(self.names, column)

@@ -11,9 +11,10 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._io.reading.cells import Typed
 from fatigue_kernels._io.reading.columns.header import Header
-from fatigue_kernels._io.reading.columns.headings import WORD, is_named, role_of
+from fatigue_kernels._io.reading.columns.headings import WORD, core, is_named, role_of
 from fatigue_kernels._io.reading.columns.layout import View
 from fatigue_kernels._io.reading.numbers import usual_mark, written
 from fatigue_kernels.kernels.jit import Floats
@@ -29,7 +30,7 @@ def column_per_path(
 
     Unless paths are ``expected``, the headings and the numbers must both show them.
     """
-    numeric = [i for i in range(len(header.names)) if header.holds_numbers(i)]
+    numeric = header.numeric
     alone = [(role, found[0]) for role, found in named.items() if len(found) == 1]
     alone = alone or [
         (role, found[0]) for role, found in named.items() if found[:1] == numeric[:1] and found
@@ -51,17 +52,17 @@ def column_per_path(
         return []
     grid = np.array([header.by_row(i) for i in paths])
     role = role or _shared_role(np.array(readings), grid)
-    if sum(role_of(name) == (_OTHER[role], WORD) for name in names) not in (0, len(names)):
+    # Where only one is headed as a crack, the others are what was worked out from it.
+    lettered = all(len(core(name)) == 1 for name in names) and core(names[1]) == "b"
+    headed = sum(role_of(name)[0] == _OTHER[role] for name in names)
+    if 0 < headed < len(names) and not lettered:
         return []
     if any(role_of(name) == (role, WORD) for name in names):
         return []
     if not expected and not _grows(header.by_row(shared), grid):
         return []
-    header.note(
-        f"each of columns {header.title(paths[0])} to {header.title(paths[-1])} was taken as the "
-        f"{_NOUNS[_OTHER[role]]} of one specimen, at the {_NOUNS[role]} in column "
-        f"{header.title(shared)}"
-    )
+    taken = f"each column was taken as the {_NOUNS[_OTHER[role]]} of one specimen"
+    header.notes.append(Remark("layout", taken))
     return [
         View({role: shared, _OTHER[role]: i}, {"specimen": name})
         for i, name in zip(paths, names, strict=True)
@@ -92,10 +93,8 @@ def row_per_path(header: Header, used: Collection[int], expected: bool) -> list[
     if (numbered and not expected) or not _grows(at, grid):
         return []
     role = _shared_role(at, grid)
-    header.note(
-        f"each row was taken as the {_NOUNS[_OTHER[role]]} of one specimen, at the "
-        f"{_NOUNS[role]} in the headings"
-    )
+    taken = f"each row was taken as the {_NOUNS[_OTHER[role]]} of one specimen"
+    header.notes.append(Remark("layout", f"{taken}, at the {_NOUNS[role]} in the headings"))
     return [View({_OTHER[role]: i}, {role: x}) for i, x in zip(parts, at.tolist(), strict=True)]
 
 

@@ -9,7 +9,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pyarrow as pa
 
-from fatigue_kernels._io.reading.cells import Cells, Row, Typed, cell, is_error, quoted
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import quoted
+from fatigue_kernels._io.reading.cells import Cells, Row, Typed, cell, is_error
 from fatigue_kernels._io.reading.columns.flags import speaks_of_runouts
 from fatigue_kernels._io.reading.columns.header import is_comment, is_empty
 from fatigue_kernels._io.reading.columns.layout import Layout
@@ -21,24 +23,27 @@ SUMMARY = (
     r"|mittelwert|summe|gesamt|standardabweichung|(?P<end>m(?:in|ax)(?:imum)?)):?"
 )
 _SUMMARY = re.compile(SUMMARY)
-NO_RESULT = "with no test result"
+NO_RESULT = Remark("rows-skipped", "skipped what has no test result")
+_COMMENTED = Remark("rows-skipped", "skipped numbers that are commented out")
+_HEADINGS = Remark("rows-skipped", "skipped repeated headings")
+_TOTALS = Remark("rows-skipped", "skipped totals or averages")
 
 
 def gather(rows: Iterable[Row], layout: Layout, last: bool) -> Cells:
     """``last`` says that these rows end the table, where remarks may follow the data."""
     numeric = layout.result_columns
     kept: list[Row] = []
-    skipped: dict[str, list[int]] = {}
+    skipped: dict[Remark, list[int]] = {}
     asides: list[Row] = []
     for number, cells in rows:
         if is_empty(cells):
             continue
         if is_comment(cells):
-            kind = "of numbers commented out" if sum(map(is_number, cells)) > 1 else ""
+            kind = _COMMENTED if sum(map(is_number, cells)) > 1 else None
         elif not any(cell(cells, i) for i in numeric) and _is_aside(cells, layout):
             kind = NO_RESULT
         elif cells == layout.heading_cells:
-            skipped.setdefault("repeating the headings", []).append(number)
+            skipped.setdefault(_HEADINGS, []).append(number)
             continue
         else:
             kept.append((number, cells))
@@ -51,7 +56,7 @@ def gather(rows: Iterable[Row], layout: Layout, last: bool) -> Cells:
         cells = kept[-1][1]
         # One row called "Max" is a summary; several are specimens.
         if _SUMMARY.fullmatch(cells[0]) and firsts[cells[0]] == 1:
-            skipped.setdefault("of totals or averages", []).append(kept.pop()[0])
+            skipped.setdefault(_TOTALS, []).append(kept.pop()[0])
         elif _is_remark(cells, numeric, layout):
             asides.append(kept.pop())
             skipped.setdefault(NO_RESULT, []).append(asides[-1][0])
@@ -119,5 +124,5 @@ def _out_of_shape(cells: Sequence[str], layout: Layout, numeric: Sequence[int]) 
         )
     if not shifted:
         return None
-    advice = "; put quotes round a value that contains a comma" * (layout.delimiter == ",")
+    advice = "; put quotes round a value that contains a comma" if layout.delimiter == "," else ""
     return f"it has {len(cells)} values for {width} columns{advice}"

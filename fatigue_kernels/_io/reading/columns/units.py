@@ -7,7 +7,10 @@ import re
 import statistics
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import cell, quoted
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import option, quoted
+from fatigue_kernels._io.reading.cells import cell
+from fatigue_kernels._io.reading.choices import Choice
 from fatigue_kernels._io.reading.columns.conditions import rows_meeting
 from fatigue_kernels._io.reading.columns.header import Header
 from fatigue_kernels._io.reading.columns.headings import (
@@ -24,6 +27,8 @@ _LONGEST_HEADING = 30
 _LARGEST_LOGARITHM = 30
 #: A "log" beyond these cannot be to the base 10.
 _LARGEST_EXPONENT = {"cycles": 11, "stress": 9, "crack": 6, "failed_after": 11}
+#: By base: between what the logarithms of fatigue lives lie.
+_LOGARITHMS = {"10": (1, 10), "e": (4.5, 23)}
 _STRAIN_UNITS = {
     0.01: r"%|per ?cent|pct|prozent",
     1e-3: r"‰|mm/m\b",
@@ -33,17 +38,18 @@ _PASCALS = {"gpa": 1e9, "mpa": 1e6, "n/mm": 1e6, "kpa": 1e3, "pa\\b": 1.0}
 _PASCALS |= {"msi": 6894.757e6, "ksi": 6894.757e3, "psi": 6894.757}
 
 
-def read_units(header: Header, layout: Layout) -> None:
+def read_units(header: Header, layout: Layout, form: re.Match[str] | None, named: bool) -> None:
+    """``named`` says that the caller chose the column of lives, and ``form`` its scale."""
     view = layout.views[0]
     for role, column in view.columns.items():
         name = header.names[column]
         if name and role != layout.spread:
             layout.axes[role] = name
-        if is_logarithm(name):
+        if is_logarithm(name) and not (form and role == "cycles"):
             _read_logarithms(header, layout, role, column)
     if "stress" in view.columns and "stress" not in {*layout.logarithms, *layout.signed}:
         _read_sign(header, layout, view.columns["stress"])
-    heads_values = bool(layout.spread) and bool(view.fixed.keys() & {"stress", "crack"})
+    heads_values = layout.spread == "cycles" and bool(view.fixed.keys() & {"stress", "crack"})
     if heads_values and "stress" in view.fixed:
         unit = re.search(r"(?i)[mgk]pa|ksi|psi|kn|%", header.names[view.columns["cycles"]])
         layout.axes["stress"] = f"Stress ({unit[0]})" if unit else "Stress"
@@ -52,19 +58,22 @@ def read_units(header: Header, layout: Layout) -> None:
     if "cycles" not in view.columns:
         return
     name = "" if heads_values else _life_heading(header, layout)
-    scale = layout.scales["cycles"] = life_scale(name)
+    scale = layout.scales["cycles"] = float(form["factor"] or 1) if form else life_scale(name)
+    if form and form["base"]:
+        layout.logarithms["cycles"] = math.e if form["base"] == "e" else float(form["base"])
     if "failed_after" in view.columns:
         own = header.names[view.columns["failed_after"]]
-        states_unit = life_scale(own) != 1 or role_of(own)[0] == "cycles"
+        states_unit = life_scale(own) != 1 or (role_of(own)[0] == "cycles" and not form)
         layout.scales["failed_after"] = life_scale(own) if states_unit else scale
-    if scale == 1:
+    if form or scale != 1:
+        layout.axes["cycles"] = "Cycles"
+    if scale != 1 and not form:
+        fact = f"lives are headed {quoted(name)}, so they were multiplied by {scale:,.15g}"
+        header.notes.append(Remark("scaled", fact))
+    elif not form:
         _warn_of_unit_in_title(header, layout)
         if layout.has_outcomes and "cycles" not in layout.logarithms:
-            _warn_of_fractions(header, view.columns["cycles"])
-        return
-    layout.axes["cycles"] = "Cycles"
-    factor = f"{scale:,.1f}".removesuffix(".0")
-    header.note(f"lives are headed {quoted(name)}, so they were multiplied by {factor}")
+            _question_fractions(header, layout, named)
 
 
 def read_strain_units(header: Header, layout: Layout) -> None:
@@ -88,7 +97,11 @@ def read_strain_units(header: Header, layout: Layout) -> None:
     for role, factor in factors.items():
         if factor != 1:
             layout.scales[role] = factor
-            header.note(f"column {header.title(columns[role])} was multiplied by {factor:g}")
+            header.notes.append(
+                Remark(
+                    "scaled", f"column {header.title(columns[role])} was multiplied by {factor:g}"
+                )
+            )
 
 
 def _amplitude_share(heading: str) -> float:
@@ -112,7 +125,12 @@ def _read_logarithms(header: Header, layout: Layout, role: str, column: int) -> 
     base, power = (2.0, "2^x") if binary else (math.e, "e^x") if natural else (10.0, "10^x")
     layout.logarithms[role] = base
     layout.axes[role] = role.capitalize()
-    header.note(f"column {header.title(column)} holds logarithms, so each x was read as {power}")
+    header.notes.append(
+        Remark(
+            "scaled",
+            f"column {header.title(column)} holds logarithms, so each x was read as {power}",
+        )
+    )
 
 
 def _read_sign(header: Header, layout: Layout, column: int) -> None:
@@ -122,23 +140,41 @@ def _read_sign(header: Header, layout: Layout, column: int) -> None:
     values = values[rows_meeting(header, layout.conditions)]
     layout.compressive = bool((values < 0).any() and not (values > 0).any())
     if layout.compressive:
-        header.note(
-            f"the values in column {header.title(column)} are negative, as in compression, so "
-            "their magnitudes were used"
-        )
+        fact = f"column {header.title(column)} is negative, as in compression"
+        header.notes.append(Remark("scaled", f"{fact}, so its magnitudes were used"))
 
 
-def _warn_of_fractions(header: Header, column: int) -> None:
-    values = header.values(column)
+def _question_fractions(header: Header, layout: Layout, named: bool) -> None:
+    """Cycles are whole, so small numbers with fractions are scaled or are logarithms."""
+    columns = layout.views[0].columns
+    values, name = header.values(columns["cycles"]), header.name(columns["cycles"])
     fractions = sum(not value.is_integer() for value in values)
-    if 5 * fractions > len(values) and statistics.median(values) < 5000:
-        name = header.names[column]
-        if not is_named(name, "time") and not re.search(r"(?i)\b(?:h|hrs?|hours|min|s)\b", name):
-            header.note(
-                f"the lives in column {header.title(column)} are not whole numbers, so they may "
-                "be scaled, and were read as they stand; if they are, put the factor in the "
-                "heading, as in 'N (10^4)'"
-            )
+    in_time = is_named(name, "time") or re.search(r"(?i)\b(?:h|hrs?|hours|min|s)\b", name)
+    if 5 * fractions <= len(values) or statistics.median(values) >= 5000 or in_time:
+        return
+    fact = f"the lives in column {header.title(columns['cycles'])} are not whole numbers"
+    scale = f"{option(cycles=f'1000*{name}')} if they are thousands"
+    low, high = min(values), max(values)
+    bases = [base for base, (least, most) in _LOGARITHMS.items() if least < low <= high < most]
+    forms = [{"cycles": f"{base}^{name}"} for base in bases]
+    stress = [abs(s) for s in header.values(columns["stress"]) if s] if "stress" in columns else [1]
+    # Life changes more than the stress does, and its logarithm less.
+    if forms and stress and not named and high / low < (max(stress) / min(stress)) ** 1.5:
+        raise Choice(
+            f"{header.table}: {fact}, and change as little as logarithms do; give "
+            f"{option(**forms[0])} if they are logarithms, {scale}, or {option(cycles=name)} to "
+            "take them as they stand",
+            *forms,
+            even=True,
+        )
+    logs = f", or {option(**forms[0])} if logarithms" if forms else ""
+    header.notes.append(
+        Remark(
+            "unit-in-doubt",
+            f"{fact}, so they may be scaled, and were read as they stand",
+            f"give {scale}{logs}",
+        )
+    )
 
 
 def _life_heading(header: Header, layout: Layout) -> str:
@@ -160,8 +196,8 @@ def _warn_of_unit_in_title(header: Header, layout: Layout) -> None:
         texts += [cells[0] for _, cells in header.rows[:3]]
     for text in texts:
         if life_scale(text) > 1 and re.search(r"(?i)cyc|li[fv]e|zykl|lastw|spiel", text):
-            header.note(
-                f"lives were read as single cycles although it says {quoted(text)}; "
-                "if that is their unit, put it in their heading or scale them"
+            fact = f"lives were read as single cycles although it says {quoted(text)}"
+            header.notes.append(
+                Remark("unit-in-doubt", fact, "if that is their unit, put it in their heading")
             )
             return

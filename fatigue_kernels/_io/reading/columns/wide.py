@@ -8,8 +8,9 @@ import statistics
 from collections.abc import Collection, Sequence
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import Typed, cell, quoted
-from fatigue_kernels._io.reading.choices import option
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import option, quoted
+from fatigue_kernels._io.reading.cells import Typed, cell
 from fatigue_kernels._io.reading.columns.header import Header
 from fatigue_kernels._io.reading.columns.headings import core, is_named, level_in, role_of
 from fatigue_kernels._io.reading.columns.layout import View
@@ -38,7 +39,7 @@ def column_per_level(header: Header, used: Collection[int], decimal: str | None)
     levels = {i: text for i, name in enumerate(header.names) if (text := level_in(name))}
     if len(levels) < 2 or _counts_up(list(levels.values())):
         return []
-    numeric = [i for i in header.measured() if i not in used]
+    numeric = [i for i in header.measured if i not in used]
     if not numeric or not set(numeric) <= set(levels):
         return []
     numbers = {i: written(text) for i, text in levels.items()}
@@ -48,20 +49,22 @@ def column_per_level(header: Header, used: Collection[int], decimal: str | None)
     for column, number in numbers.items():
         stress = number.value("." if isinstance(header.cells[column], Typed) else decimal)
         if not 0 < stress < math.inf:
-            advice = f"; give {option(decimal='.')} or {option(decimal=',')}" * number.ambiguous
+            advice = f"; {option(decimal=...)} sets the decimal mark" if number.ambiguous else ""
             raise InputError(
                 f"{header.table}: the heading {quoted(header.names[column])} is not one "
                 f"positive stress{advice}"
             )
         views.append(View({"cycles": column}, {"stress": stress}))
     header.notes.append(
-        f"{header.table}: each of {len(views)} headings was taken as a stress, with its lives below"
+        Remark(
+            "layout", f"each of {len(views)} headings was taken as a stress, with its lives below"
+        )
     )
     return views
 
 
 def row_per_level(header: Header, stress: int, used: Collection[int]) -> list[View]:
-    lives = [i for i in header.measured() if i != stress and i not in used]
+    lives = [i for i in header.measured if i != stress and i not in used]
     lives = [i for i in lives if not re.fullmatch(SUMMARY, core(header.names[i]))]
     levels = header.values(stress)
     if len(lives) < 2 or lives[0] < stress or len(set(levels)) < len(levels):
@@ -79,10 +82,7 @@ def row_per_level(header: Header, stress: int, used: Collection[int]) -> list[Vi
         return []
     # Columns further right may hold their first life below the sample, or only a runout.
     lives = [i for i in range(lives[0], lives[-1] + 1) if i in lives or not header.filled[i]]
-    header.notes.append(
-        f"{header.table}: each row was taken as a stress in column {header.title(stress)} with "
-        f"its lives in columns {header.title(lives[0])} to {header.title(lives[-1])}"
-    )
+    header.notes.append(Remark("layout", "each row was taken as a stress with its lives beside it"))
     return [View({"stress": stress, "cycles": column}) for column in lives]
 
 

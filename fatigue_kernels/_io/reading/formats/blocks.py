@@ -8,16 +8,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import (
-    SAMPLE_ROWS,
-    Cells,
-    Preview,
-    Row,
-    cell,
-    listing,
-    quoted,
-)
-from fatigue_kernels._io.reading.choices import Choice, option
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import listing, option, quoted
+from fatigue_kernels._io.reading.cells import SAMPLE_ROWS, Cells, Preview, Row, cell
+from fatigue_kernels._io.reading.choices import Choice
 from fatigue_kernels._io.reading.columns.flags import (
     FAILURE,
     RUNOUT,
@@ -130,17 +124,17 @@ def stacked(table: Table, request: Request) -> Table:
                 f"{table.name} holds {held}, under unlike headings, such as "
                 f"{quoted(', '.join(blocks[0].names))} and {quoted(', '.join(other.names))}; "
                 f"make them alike, or read one block at a time, as with {option(where=one)}",
-                **({} if wanted else {"where": one}),
+                *({"where": f"{label}={title}"} for title in ([] if wanted else titles)),
+                even=True,
             )
         left_out = sum(any(map(is_number, c)) for b in blocks if b not in wanted for _, c in b.rows)
         blocks = wanted
     if label not in request.columns:
         advice = f"give {option(by=label)} to keep them apart, or {option(where=one)} for one"
         if not blocks[-1].faint:
-            raise Choice(f"{table.name} holds {held}; {advice}", by=label)
-        table.notes.append(
-            f"{table.name}: unlike tests may be pooled, as comments part it into {held}; {advice}"
-        )
+            raise Choice(f"{table.name} holds {held}; {advice}", {"by": label})
+        fact = f"unlike tests may be pooled, as comments part it into {held}"
+        table.notes.append(Remark("unlike-tests", fact, advice))
         return table
     table.notes.extend(header.notes)
     return Blocks(table, [*_alike(blocks), label], blocks, left_out)
@@ -233,7 +227,7 @@ def _between_titles(table: Table, header: Header) -> list[_Block]:
     if not header.cells or not any(_title(c) for c in below if len(c) < 2 or not c[1]):
         return []
     blocks = [_Block(_title(header.above[-1]) if header.above else "", header.names, [])]
-    measured = header.measured()
+    measured = header.measured
     # A specimen's name without results looks like a title, but is not among the numbers.
     titled, last = bool(header.rows and _title(header.rows[0][1])), 0
     for number, cells in table.rows():

@@ -6,13 +6,15 @@ import bisect
 import functools
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from fatigue_kernels._io.reading.cells import SAMPLE_ROWS, Cells, Row, cell, cell_text, quoted
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import quoted
+from fatigue_kernels._io.reading.cells import SAMPLE_ROWS, Cells, Row, cell, cell_text
 from fatigue_kernels._io.reading.columns.flags import speaks_of_runouts
-from fatigue_kernels._io.reading.columns.layout import Layout
+from fatigue_kernels._io.reading.columns.layout import LIVES, Layout
 from fatigue_kernels._io.reading.columns.rows import one_reading
 from fatigue_kernels._io.reading.formats.table import Table
 from fatigue_kernels._io.reading.numbers import is_number, written
@@ -23,49 +25,52 @@ class Grid:
     """Rows go by the numbers that the sheet shows, and columns by their place in ``values``."""
 
     values: list[list[Any]]
-    numbers: Sequence[int]
+    numbers: list[int]
     hidden: set[int] = field(default_factory=set)
     #: By row and column, the sign that a number's format adds to it.
-    signs: Iterable[tuple[int, int, str]] = ()
+    signs: list[tuple[int, int, str]] = field(default_factory=list)
     #: By first row, last row and column.
-    merged: Iterable[tuple[int, int, int]] = ()
+    merged: list[tuple[int, int, int]] = field(default_factory=list)
     #: By row, the comments on its cells.
-    comments: Iterable[tuple[int, str]] = ()
+    comments: list[tuple[int, str]] = field(default_factory=list)
 
 
 def shown_sign(number_format: str) -> str:
-    """% for a percentage, > for a format that marks a runout, and otherwise nothing."""
-    if "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format):
+    """% for a percentage, a comma for each division by 1,000, and > for the mark of a runout."""
+    bare = re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+    if "%" in bare:
         return "%"
     if re.search(r"\[[<>=]", number_format):  # which section holds depends on the number
         return ""
     shown = re.sub(r'\[[^\]]*\]|[_*].|["\\]', "", number_format.partition(";")[0])
+    # With a letter after it, as in 0,"k", a number shows its own scale.
+    commas = re.search(r"[#0?](,+)(?:\.[#0?]*)?[^#0?a-zA-Z]*$|$", re.sub("RO$", "", shown))
     shown = re.sub(r"General|[#0?][#0?,.]*(?:E[+-]0+)?", "1", shown)
-    return ">" * written(" ".join(shown.split())).runout
+    return ((commas and commas[1]) or "") + (">" if written(" ".join(shown.split())).runout else "")
 
 
 class Sheet(Table):
     def __init__(self, file: str, sheet: str, grid: Grid) -> None:
         super().__init__(f"{file}, sheet {quoted(sheet)}", sheet)
         self._values, self._numbers, self._hidden = grid.values, grid.numbers, grid.hidden
-        #: By row: the columns that are merged with the row above, or shown as percentages.
+        #: By row: the columns that are merged with the row above, and the signs of its formats.
         self._continued: dict[int, set[int]] = {}
-        self._percentages: dict[int, set[int]] = {}
+        self._signs: dict[int, dict[int, str]] = {}
         self._comments = {row: text for row, text in grid.comments if speaks_of_runouts(text)}
         for number, column, sign in grid.signs:
             row = self._between(number, number)
             if row and column < len(row[0][1]) and isinstance(row[0][1][column], float):
-                if sign == "%":
-                    self._percentages.setdefault(number, set()).add(column)
-                else:
-                    row[0][1][column] = sign + one_reading(cell_text(row[0][1][column]))
+                if sign != ">":
+                    self._signs.setdefault(number, {})[column] = sign.rstrip(">")
+                if sign.endswith(">"):
+                    row[0][1][column] = ">" + one_reading(cell_text(row[0][1][column]))
         for top, bottom, column in grid.merged:
             rows = [row for row in self._between(top, bottom) if column < len(row[1])]
             for number, values in rows[1:]:  # only the first of them stores the value
                 values[column] = rows[0][1][column]
                 self._continued.setdefault(number, set()).add(column)
-                if column in self._percentages.get(top, ()):
-                    self._percentages.setdefault(number, set()).add(column)
+                if column in self._signs.get(top, ()):
+                    self._signs.setdefault(number, {})[column] = self._signs[top][column]
         self.sample = _folded(itertools.islice(self.rows(), SAMPLE_ROWS), self._repeats, [])
 
     def _repeats(self, number: int, cells: list[str]) -> bool:
@@ -86,38 +91,52 @@ class Sheet(Table):
         yield self.gather((row for row in self.rows() if row[0] >= layout.first_row), layout)
 
     def gather(self, rows: Iterable[Row], layout: Layout, left: int = 0) -> Cells:
-        remarks: dict[str, list[int]] = {}
+        remarks: dict[Remark, list[int]] = {}
         repeats: list[int] = []
-        if self._percentages:
+        if self._signs:
             rows = self._as_shown(rows, layout, left, remarks)
         if self._continued:
             rows = _folded(rows, functools.partial(self._is_same_specimen, layout, left), repeats)
         cells = super().gather(rows, layout)
         if repeats:
-            cells.skipped["in which a merged cell only continues the specimen above"] = repeats
+            cells.skipped[
+                Remark("rows-skipped", "skipped what only continues a merged specimen")
+            ] = repeats
         if self._hidden:
-            remarks["read {rows} that the sheet hides; delete what is not to count"] = [
-                *self._hidden
-            ]
+            hidden = Remark(
+                "hidden-rows", "read what the sheet hides", "delete what is not to count"
+            )
+            remarks[hidden] = [*self._hidden]
         cells.remarks = remarks
         cells.mentions |= {row: text for row, text in self._comments.items() if row in cells.rows}
         return cells
 
     def _as_shown(
-        self, rows: Iterable[Row], layout: Layout, left: int, remarks: dict[str, list[int]]
+        self, rows: Iterable[Row], layout: Layout, left: int, remarks: dict[Remark, list[int]]
     ) -> Iterator[Row]:
-        """Under a heading in %, a percentage counts as shown. Elsewhere it stays a fraction."""
+        """A heading that states a unit speaks of the numbers as their format shows them."""
+        roles = layout.number_columns
         for number, cells in rows:
             cells = list(cells)
-            for column in (own - left for own in self._percentages.get(number, ())):
-                if column not in layout.number_columns:
+            for place, sign in self._signs.get(number, {}).items():
+                if (column := place - left) not in roles:
                     continue
-                how = "as it stores them, 0.004 for 0.4 %"
-                if re.search(r"(?i)%|per ?cent|prozent", cell(layout.names, column)):
-                    cells[column] = cell_text(float(f"{100 * float(cells[column]):.15g}"))
-                    how = "as it shows them, 0.4 for 0.4 %"
-                text = f"read the sheet's percentages in column {layout.title(column)} {how}"
-                remarks.setdefault(f"{text}, in {{rows}}", []).append(number)
+                unit = r"%|per ?cent|prozent" if sign == "%" else r"[mgk]pa|\bk(?:si|n)\b"
+                as_shown = bool(re.search(unit, cell(layout.names, column), re.IGNORECASE))
+                as_shown |= (
+                    sign != "%" and roles[column] in LIVES and layout.scales[roles[column]] > 1
+                )
+                factor = 100 if sign == "%" else 1e-3 ** len(sign)
+                if as_shown:
+                    mark, stored = cells[column].rpartition(">")[1:]
+                    text = one_reading(cell_text(float(f"{factor * float(stored):.15g}")))
+                    cells[column] = mark + text
+                remark = Remark(
+                    "number-format",
+                    f"the sheet shows the numbers of column {layout.title(column)} × {factor:g}, "
+                    f"and they were read as it {'shows' if as_shown else 'stores'} them",
+                )
+                remarks.setdefault(remark, []).append(number)
             yield number, cells
 
     def _is_same_specimen(self, layout: Layout, left: int, number: int, cells: list[str]) -> bool:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
@@ -14,7 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import SAMPLE_ROWS, Cells, Row, cell_text, quoted
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import quoted
+from fatigue_kernels._io.reading.cells import SAMPLE_ROWS, Cells, Row, cell_text
 from fatigue_kernels._io.reading.columns.layout import Layout
 from fatigue_kernels._io.reading.columns.rows import one_reading
 from fatigue_kernels._io.reading.formats.table import Table
@@ -101,12 +102,15 @@ class Database:
         if isinstance(content, bytes) and content[18:20] == b"\2\2":
             # SQLite opens no database in memory whose header speaks of a write-ahead log.
             self._content = content[:18] + b"\1\1" + content[20:]
-        query = "SELECT name FROM sqlite_master WHERE type = ? AND name NOT LIKE 'sqlite_%'"
+        query = (
+            "SELECT name, rootpage FROM sqlite_master WHERE type IN ('table', 'view') "
+            "AND name NOT GLOB 'sqlite_*'"
+        )
         with self.connect() as connection:
-            self.names, self.views = (
-                [str(row[0]) for row in connection.execute(query, [kind])]
-                for kind in ("table", "view")
-            )
+            found = connection.execute(query).fetchall()
+        # A virtual table has no pages of its own either.
+        self.names = [str(name) for name, page in found if page]
+        self.views = [str(name) for name, page in found if not page]
         self._lacks_log = self._content is not content
 
     @contextlib.contextmanager
@@ -132,8 +136,12 @@ class Database:
         table = _DatabaseTable(self, name)
         if self._lacks_log:
             table.notes.append(
-                f"{self.name}: a stream lacks the database's write-ahead log, and with it the "
-                "latest changes of any program that has it open; if one has, name the file"
+                Remark(
+                    "streamed-database",
+                    "a stream lacks the database's write-ahead log, and with it the latest changes "
+                    "of any program that has it open",
+                    "if one has, name the file",
+                )
             )
         return table
 
@@ -160,7 +168,7 @@ class _DatabaseTable(Table):
                     for i in wanted
                 }
                 yield Cells(np.arange(first, first + len(rows)), columns)
-                first, layout = first + len(rows), replace(layout, spare=[])
+                first += len(rows)
 
 
 def mixed_column(values: list[Any], numeric: bool) -> Any:

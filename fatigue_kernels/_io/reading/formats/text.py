@@ -15,8 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fatigue_kernels._core.errors import InputError
+from fatigue_kernels._core.remarks import Remark
+from fatigue_kernels._core.wording import option
 from fatigue_kernels._io.reading.cells import Cells, Row
-from fatigue_kernels._io.reading.choices import option
 from fatigue_kernels._io.reading.columns.layout import Layout
 from fatigue_kernels._io.reading.columns.rows import SUMMARY, gather
 from fatigue_kernels._io.reading.formats import dialect
@@ -67,6 +68,10 @@ class TextTable(Table):
         self.sample = list(dialect.split_rows(text, self.delimiter, 1, name))
         dialect.resplit_headings(self.sample, text, self.delimiter)
 
+    @property
+    def is_sampled_whole(self) -> bool:
+        return self._small
+
     def _open(self) -> BinaryIO:
         content = self._content
         return io.BytesIO(content) if isinstance(content, bytes) else open(content, "rb")
@@ -84,10 +89,12 @@ class TextTable(Table):
         start, row = 0, 1
         with self._open() as stream:
             while block := stream.read(PART_BYTES):
-                if b"\0" in block:
+                # One zero byte is a stray character; a run of them may stand where rows were.
+                if b"\0" in block and (zeros := re.search(rb"\0[\0-\x08]", block)):
+                    row += len(_LINE_END.findall(block, 0, zeros.start()))
                     raise InputError(
-                        f"{self.name} is damaged, or is not text, a workbook (.xlsx, .xls), "
-                        "Parquet or SQLite"
+                        f"{self.name} is damaged, or is not text, a workbook, Parquet or SQLite: "
+                        f"row {row} has zero bytes"
                     )
                 self._limit_lines(block, row)
                 size = self._cut(block, row) if stream.read(1) else len(block)
@@ -101,8 +108,11 @@ class TextTable(Table):
         self._encoding = dialect.narrow_encoding(block)
         if self._encoding != "utf-8":
             self.notes.append(
-                f"{self.name} is not UTF-8 and was read as {self._encoding}; "
-                f"if its text looks wrong, give {option(encoding=...)}"
+                Remark(
+                    "encoding",
+                    f"it is not UTF-8 and was read as {self._encoding}",
+                    f"if its text looks wrong, give {option(encoding=...)}",
+                )
             )
 
     def _limit_lines(self, block: bytes, row: int) -> None:
@@ -178,7 +188,7 @@ class TextTable(Table):
             # As a float, a first 54.200 far down could not be seen to have two readings.
             seen = layout.evidence[role]
             sure = self.delimiter == "," or seen.needs or seen.example or seen.powers
-            plain = layout.decimal[role] == "." and (sure or not layout.is_whole(role))
+            plain = layout.decimal.get(role, ".") == "." and (sure or not layout.is_whole(role))
             if i not in layout.text_columns and plain:
                 typed[str(i)] = pa.float64()
             elif i not in layout.text_columns and not seen.needs:

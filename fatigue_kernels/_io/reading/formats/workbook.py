@@ -1,4 +1,4 @@
-"""Excel workbooks, new and old."""
+"""Workbooks: .xlsx, .xls and .ods."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import quoted
+from fatigue_kernels._core.wording import quoted
+from fatigue_kernels._io.reading.formats.ods import OpenDocument
 from fatigue_kernels._io.reading.formats.sheet import Grid, Sheet, shown_sign
 from fatigue_kernels._io.reading.formats.table import Table
 from fatigue_kernels._io.reading.formats.xlsx import Package
@@ -39,11 +40,14 @@ class Workbook:
                 content = stream.read(MAX_UNPACKED_BYTES + 1)
         self._limit(len(content))
         with self._reading():
-            self._book: Package | _OldBook
+            self._book: Package | OpenDocument | _OldBook
             if content.startswith(b"PK"):
                 archive = zipfile.ZipFile(io.BytesIO(content))
                 self._limit(sum(member.file_size for member in archive.infolist()))
-                self._book = Package(name, content, archive)
+                is_open = "content.xml" in archive.namelist()
+                self._book = (
+                    OpenDocument(name, archive) if is_open else Package(name, content, archive)
+                )
             else:
                 self._book = _OldBook(content)
         self.names = self._book.names
@@ -92,7 +96,7 @@ class _OldBook:
         rows = [sheet.row(i) for i in range(sheet.nrows)]
         return Grid(
             [[self._value(cell) for cell in row] for row in rows],
-            range(1, len(rows) + 1),
+            list(range(1, len(rows) + 1)),
             {i + 1 for i, row in sheet.rowinfo_map.items() if row.hidden},
             [
                 (number, column, signs[cell.xf_index])

@@ -15,7 +15,8 @@ from collections.abc import Collection, Iterator
 from xml.etree import ElementTree
 
 from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._io.reading.cells import NO_VALUE, quoted
+from fatigue_kernels._core.wording import quoted
+from fatigue_kernels._io.reading.cells import NO_VALUE
 from fatigue_kernels._io.reading.formats.sheet import Grid, shown_sign
 from fatigue_kernels._io.reading.request import MAX_SHEET_CELLS
 
