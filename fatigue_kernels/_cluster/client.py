@@ -99,6 +99,9 @@ class ClusterData:
     def levels(self, model: ModelLike = "astm") -> pd.DataFrame:
         return self._of_fit(model, "levels")
 
+    def rates(self, model: ModelLike) -> pd.DataFrame:
+        return self._of_fit(model, "rates")
+
     def compare(
         self, models: ModelLike | Sequence[ModelLike] | None = None, **options: Any
     ) -> pd.DataFrame:

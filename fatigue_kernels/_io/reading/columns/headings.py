@@ -90,6 +90,11 @@ _WHOLE = {
     "stress_amplitude": r"(?!.*(?:mean|mittel|min|max|ratio|yield))(?:\w+ )*"
     r"(?:stress\w*|spannung\w*|(?:δ|delta ?)?(?:σ|sigma) ?(?:a|amp)?|s ?a)(?: \w+)*",
     "modulus": r"(?:\w+ )*\w*modul(?:us)?(?: \w+)*|e(?: mod)?(?: [mg]pa| [km]si)?",
+    "width": r"(?:\w+ )?(?:width|breite|w)(?: mm| in)?",
+    "thickness": r"(?:\w+ )?(?:thickness|dicke|b)(?: mm| in)?",
+    # Only what is plainly a range: a maximum or an amplitude would give another ΔK.
+    "load": r"(?:(?:δ|delta ?|d)(?:p|f|s|σ|sigma|load|force|stress)|(?:load|force|stress) range)"
+    r"(?: k?n| mpa| ksi| lbf?| kips?)?",
     "mean": r"(?:mean|mittel\w*)(?: \w+)*|[σs] ?m",
 }
 

@@ -97,14 +97,20 @@ class _Chooser:
             return column
         if kept.column not in (split_term(term)[0] for term in self.request.declared):
             return header.require(kept.column)
+        dimensions = "width", "thickness", "load"
         alike = [i for i, own in enumerate(header.names) if core(own) == core(kept.column)]
-        if not alike and kept.name in ("stress_amplitude", "modulus"):
+        if not alike and kept.name in ("stress_amplitude", "modulus", *dimensions):
             alike = [i for i in header.named(kept.name) if i not in self.given.values()]
         if len(alike) == 1:
             return alike[0]
         keyword = "ratio" if kept.name == "ratio" else "covariates"
         if self.request.given(keyword):
             return header.require(kept.column)
+        if kept.name in dimensions and self.request.kind == "cracks":
+            raise InputError(
+                f"{header.table} has no column {quoted(kept.column)} ({header.contents()}); give "
+                f"it among the model's settings, as {kept.name}=VALUE or {kept.name}=COLUMN"
+            )
         ratios = header.named("ratio") if keyword == "ratio" else []
         raise Choice(
             f"{header.table} has no column {quoted(kept.column)}, which the model needs "
