@@ -3,7 +3,7 @@
 python benchmarks/weld_trial.py WELDS.csv [MODEL ...]
 
 From each weld series with 18 failures or more and a slope k above 1, a few specimens are drawn as
-"the test". Its 95/95 strength at 1e6 cycles is set against the 5 % strength of the whole series,
+"the test". Its 95/95 strength at the mean life of the whole series is set against the 5 % strength of the whole series,
 and its design curve against the failures that were left out.
 """
 
@@ -15,7 +15,7 @@ import pandas as pd
 
 import fatigue_kernels as fk
 
-CYCLES, PROBABILITY, CONFIDENCE, RESAMPLES = 1e6, 0.05, 0.95, 99
+PROBABILITY, CONFIDENCE, RESAMPLES = 0.05, 0.95, 99
 
 
 def large_series(welds):
@@ -24,13 +24,18 @@ def large_series(welds):
 
 
 def trial(welds, model, size):
+    # In units of each series' geometric mean life, one question serves them all.
+    logs = np.log(welds.cycles).where(welds.runout == 0)
+    welds = welds.assign(
+        cycles=welds.cycles / np.exp(logs.groupby(welds.series).transform("mean")) * 1e6
+    )
     drawn = welds.groupby("series").sample(size, random_state=size)
-    truth = fk.fit_batch(welds).strength(CYCLES, PROBABILITY).estimate.to_numpy()
-    fits, lives = fk.fit_batch(drawn, model), np.array([1e4, 1e5, CYCLES, 1e7])
+    truth = fk.fit_batch(welds).strength(1e6, PROBABILITY).estimate.to_numpy()
+    fits, lives = fk.fit_batch(drawn, model), np.array([1e4, 1e5, 3e5, 1e6, 3e6, 1e7, 1e8])
     table = fits.strength(lives, PROBABILITY, CONFIDENCE, resamples=RESAMPLES)
     curves = table.pivot(index="series", columns="cycles", values="lower").fillna(0.0)
-    ratio = curves[CYCLES].to_numpy() / truth
-    rest = welds.drop(drawn.index).query("runout == 0 and 1e4 <= cycles <= 1e7")
+    ratio = curves[1e6].to_numpy() / truth
+    rest = welds.drop(drawn.index).query("runout == 0 and 1e4 <= cycles <= 1e8")
     below, judged = 0, 0
     for series, rows in rest.groupby("series"):
         curve = np.log(np.maximum(curves.loc[series].to_numpy(), 1e-300))

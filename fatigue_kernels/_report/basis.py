@@ -22,6 +22,7 @@ from fatigue_kernels._document.blocks import (
     numbers,
     texts,
 )
+from fatigue_kernels._models.averaged import Averaged
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._report.request import Request
 from fatigue_kernels._results.display import readable, rounded, sentence
@@ -29,6 +30,7 @@ from fatigue_kernels._results.fits import BatchFit, Fit, parameter_table
 from fatigue_kernels.kernels.jit import Floats
 from fatigue_kernels.plots._fits import fatigue_limit, weights_by_spec
 from fatigue_kernels.plots._kinds import pictures_of
+from fatigue_kernels.plots._style import percent
 
 _ASSUMED = "All results assume independent specimens and correct records"
 _AVERAGED = (
@@ -39,6 +41,12 @@ _AVERAGED = (
 _ALONE = (
     "Of the models that were weighed, this one has all the weight. "
     f"{_ASSUMED}, and that it has the right form."
+)
+_BAYESIAN = (
+    "The values come from one curve that can be a line, a knee or a smooth bend, with a broad "
+    "prior that keeps it physical. Their confidence is Bayesian: it allows for the scatter, the "
+    "number of tests and the unknown shape, and where the tests say little it rests on that "
+    f"prior. {_ASSUMED}."
 )
 _SINGLE = f"{_ASSUMED}, and that this model has the right form. The confidence allows for no other."
 
@@ -53,6 +61,10 @@ def _form(model: Model) -> str:
     return model.summary + (f"; here: {settings}" if model.summary and model.held else "")
 
 
+def _assumptions(model: Model) -> Text:
+    return Text(_BAYESIAN if Averaged.name in model.aliases else _SINGLE)
+
+
 def describe(model: Model) -> Facts:
     told = {"Model": readable(model), "Form": _form(model), "Formula": model.formula}
     return Facts({name: text for name, text in {**told, "Source": model.source}.items() if text})
@@ -60,19 +72,23 @@ def describe(model: Model) -> Facts:
 
 def of_series(request: Request, used: Fit, leader: Fit) -> Section:
     """``leader`` is the model with the most weight in ``used``, or that itself."""
-    blocks: list[Block] = [Text(_SINGLE)]
+    blocks: list[Block] = [_assumptions(used.plugin)]
     if len(weighted := weights(request, used)) == 1:
         blocks = [Text(_ALONE)]
     elif weighted:
         shares = {"Weight": (f"{100 * own[0]:.0f} %" for own in weighted.values())}
         blocks = [Text(_AVERAGED), _of_models(weighted, shares)]
-    names, estimates, errors, about = (
-        column.tolist() for _, column in parameter_table(leader).items()
-    )
+    rows = parameter_table(leader)
+    rows = rows[~rows["parameter"].str.fullmatch("models|confidence|weight_.*|.*_(lower|upper)")]
+    names, estimates, errors, about = (column.tolist() for _, column in rows.items())
     figures = {
         "Estimate": (rounded(value, 5) for value in estimates),
         "Standard error": (rounded(value, 3) for value in errors),
     }
+    if "confidence" in (derived := leader.derived):
+        for side, word in (("lower", "from"), ("upper", "to")):
+            ends = [derived.get(f"{name}_{side}", np.nan) for name in names]
+            figures[f"{percent(derived['confidence'])} {word}"] = (rounded(end) for end in ends)
     meanings = [text or _DERIVED.get(name, "") for name, text in zip(names, about, strict=True)]
     table = Table([Column("Parameter", names)], [*numbers(figures), Column("Meaning", meanings)])
     caption = [Text("The model with the most weight", "caption")] if len(weighted) > 1 else []
@@ -88,6 +104,7 @@ _DERIVED = {
     "scatter_log10": "standard deviation of log10 life",
     "TN": "scatter in life: the ratio of the lives at 90 % and 10 % failed",
     "TS": "scatter in strength: the same ratio of strengths",
+    "prior_share": "how much of what is known of the slope or scatter comes from the prior",
     "SD": "median fatigue limit",
     "ND": "median life at the knee",
     "S10": "the stress at which 10 % fail",
@@ -98,7 +115,9 @@ _DERIVED = {
 
 def of_database(request: Request, used: BatchFit) -> Section:
     if not (weighted := weights(request, used)):
-        return Section("model", "Basis of the values", [Text(_SINGLE), describe(used.plugin)])
+        return Section(
+            "model", "Basis of the values", [_assumptions(used.plugin), describe(used.plugin)]
+        )
     shares = np.array(list(weighted.values()))[:, used.estimates.usable]
     leads = np.bincount(shares.argmax(axis=0), minlength=len(shares))
     columns = {

@@ -59,8 +59,9 @@ def _about_data(note: Remark, origin: str) -> str:
 def about_fit(fit: Fit, alone: bool) -> Iterator[str]:
     """``fit`` is the model of the design values, ``alone`` or as the one with the most weight."""
     # In an average, what is amiss with one model's parameters is told beside those.
-    if fit.message and (alone or fit.status != "boundary"):
-        yield sentence(facts(fit.estimates.message[0]))
+    if alone or fit.status != "boundary":
+        remarks = remarks_in(fit.estimates.message[0])
+        yield from (sentence(remark.fact) for remark in remarks if remark.code != "no-knee")
     if kind_of(fit.plugin).has_paths:
         if (count := fit.data["specimen"].nunique()) < _FEW_PATHS:
             yield f"With {counted(count, 'specimen')}, little is known of how specimens differ."

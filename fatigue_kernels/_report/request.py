@@ -55,10 +55,12 @@ class Request:
 
     @property
     def simplest(self) -> Model:
-        """In place of an average of S-N curves, which has no one slope: the first of them."""
-        if not isinstance(self.model, Averaged) or not kind_of(self.model).has_curve:
+        """In place of ``auto``, to set many series side by side: a model with one plain slope."""
+        if self.model.spec.partition(":")[0] != Averaged.name or not kind_of(self.model).has_curve:
             return self.model
-        return self.compared[0] if self.named else default_model("s-n")
+        if self.named and self.compared[0].covariates == self.model.covariates:
+            return self.compared[0]
+        return default_model("s-n", varying_terms(self.frame, self.by))
 
     @property
     def measured(self) -> list[str]:
@@ -97,7 +99,7 @@ def make_request(
     role = "crack" if cracks else "stress"
     frame = _labelled(frame, role, units)
     terms = varying_terms(frame, by)
-    model = _of_values(named, terms)
+    model = _of_values(named)
     # A group travels as a further column, to be listed with the data.
     listed = [f"category({group})"] if group and not by else []
     dataset = make_dataset(frame, by, cracks, [*terms_needed([model], frame.attrs), *listed])
@@ -127,15 +129,13 @@ def make_request(
     return request
 
 
-def _of_values(named: Sequence[Model], terms: Sequence[str]) -> Model:
-    """An average, if one is named or none is; else that of those named which can be weighed.
+def _of_values(named: Sequence[Model]) -> Model:
+    """``auto``, if it is named or none is; else the average of those named which can be weighed.
 
-    An average takes no further columns, so with those it is one model, chosen in advance.
+    One that takes covariates cannot be weighed, and stands alone.
     """
     if taker := next((m for m in named if m.further_columns or m.takes_covariates), None):
         return taker
-    if terms and not named:
-        return default_model("s-n", terms)
     if average := next((model for model in named if isinstance(model, Averaged)), None):
         return average
     if not named:

@@ -49,6 +49,7 @@ def groups(
     batch, line, ax = study.groups.batch, study.groups.lines[study.supported], style.axes(ax)
     specimens = pd.DataFrame({name: batch.columns[name] for name in ("stress", "cycles", "runout")})
     specimens.attrs, one_level = frame.attrs, study.groups.one_level
+    specimens["cycles"] /= np.exp(line.shift)  # moved to the mean of any covariates
     if one_level:  # each group gets a row of its own
         specimens["stress"] = 2.0**-batch.series_of_row
     _sn.frame(ax, specimens)

@@ -16,6 +16,8 @@ from fatigue_kernels.plugin import register
 
 STEEL, CRACKS = (ROOT / f"examples/simulated_{name}.csv" for name in ("steel", "cracks"))
 QUICK = "auto:among=astm+stromeyer+nelson:alpha1=-1"
+# A setting that the flexible curve does not know.
+AVERAGE = "auto:distribution=lognormal"
 
 
 def weights(fit):
@@ -24,7 +26,7 @@ def weights(fit):
 
 def test_weights_are_akaikes_and_the_message_names_the_models():
     data = simulate_line(3, 4)
-    fit = fk.fit(data, "auto")
+    fit = fk.fit(data, AVERAGE)
     found = weights(fit)
     likely = np.exp([-(fk.fit(data, spec).aic - fk.fit(data).aic) / 2 for spec in found])
     assert list(found.values()) == pytest.approx(likely / likely.sum()) and len(found) > 2
@@ -32,7 +34,7 @@ def test_weights_are_akaikes_and_the_message_names_the_models():
 
 
 def test_a_model_needs_data_that_can_support_it():
-    fit = fk.fit(simulate_line(3, 1, stop=np.inf), "auto")
+    fit = fk.fit(simulate_line(3, 1, stop=np.inf), AVERAGE)
     assert weights(fit) == {"astm": 1}
     assert fit.life(300, 0.05, 0.95).lower == fk.fit(fit.data).life(300, 0.05, 0.95).lower
     assert fk.fit(simulate_line(3, stop=10), "auto").status == "unfit"
@@ -113,16 +115,6 @@ def test_the_same_from_python_the_command_and_a_saved_fit(tmp_path, file, at):
         assert plan.age[0] == pytest.approx(fk.plan_replacement(fit, 0.1, **at).age[0])
 
 
-def test_runouts_below_a_gap_do_not_assure_a_sharp_limit():
-    stress = np.repeat([260.0, 300, 360, 450], 3)
-    noise = np.tile([-1.0, 0, 1], 4)
-    lives = np.where(stress > 260, np.exp(17 - np.log(np.abs(stress - 265)) + 0.3 * noise), np.inf)
-    fit = fk.fit(stopped(stress, lives, 1e7), "auto")
-    sharp = fk.fit(fit.data, "stromeyer").strength(1e7, 0.05, 0.95, resamples=99).lower
-    assert weights(fit)["knee"] >= 0.2
-    assert fit.strength(1e7, 0.05, 0.95, resamples=99).lower < 0.95 * sharp
-
-
 def test_paths_that_are_alike_keep_their_unit_effect_unless_there_is_only_one():
     paths = fk.read_cracks(CRACKS)
     one = paths[paths.specimen == paths.specimen.iloc[0]]
@@ -143,19 +135,31 @@ def test_every_weld_series_gets_an_answer_or_a_reason():
     assert "failed" not in set(table.status)
 
 
-def test_a_strangers_model_joins_and_a_saved_fit_keeps_its_own(tmp_path):
-    data = simulate_line(3, 4)
-    before = fk.fit(data, "auto")
-    before.save(tmp_path / "fit.json")
+def test_installing_a_plugin_moves_no_bound():
+    before = fk.fit(STEEL, "auto").strength(1e7, 0.05, 0.95).lower
     try:
-        register(type("Theirs", (WithCdf,), {"name": "theirs"}))
-        joined = fk.fit(data, "auto")
-        assert weights(joined)["theirs"] == pytest.approx(weights(joined)["astm"], rel=1e-4)
-        assert 0 < joined.life(300, 0.05, 0.9, resamples=19).lower < joined.life(300, 0.05).estimate
-        pd.testing.assert_frame_equal(fk.load(tmp_path / "fit.json").table(), before.table())
+        register(type("Theirs", (WithCdf,), {"name": "theirs", "aliases": {"auto": ""}}))
+        assert fk.fit(STEEL, "auto").strength(1e7, 0.05, 0.95).lower == before
     finally:
         registry._registry.cache_clear()
         registry._parse.cache_clear()
+
+
+def test_on_s_n_data_it_is_the_flexible_curve_with_the_columns_of_an_average():
+    auto, flexible = (fk.fit(STEEL, f"{name}:k=7") for name in ("auto", "flexible"))
+    assert weights(auto) == {"flexible": 1} and auto.params["models"] == 1
+    assert auto.model == "auto:k=7" and auto.derived["weight_astm:k=7"] == 0
+    asked = auto.strength(2e5, 0.05, 0.95, interval="calibrated")
+    assert (asked.lower, asked.interval) == (flexible.strength(2e5, 0.05, 0.95).lower, "posterior")
+
+
+def test_one_level_keeps_its_own_models_and_has_a_strength_from_the_prior():
+    data = stopped(np.full(5, 300.0), np.array([1.0, 1.3, 1.7, 2.1, 3]) * 1e5, 1e7)
+    fit, flexible = fk.fit(data, "auto"), fk.fit(data, "flexible")
+    assert "lognormal" in weights(fit) and fit.life(None, 0.1, 0.9).interval != "posterior"
+    row = fit.predict(cycles=2e6, probability=0.05, confidence=0.95).iloc[0]
+    assert row.lower == flexible.strength(2e6, 0.05, 0.95).lower and "mostly-prior" in row.remarks
+    assert fit.life(250, 0.05, 0.95).lower == flexible.life(250, 0.05, 0.95).lower
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ COMMON, PARALLEL, OWN_SLOPES, OWN_SCATTER = range(4)
 _NUMBERS_PER_BLOCK = 1 << 20
 #: With this many failures in every group, χ² is as good as a simulation.
 _MANY_FAILURES = 200
+_MOST_TURNS = 200
 
 
 @dataclass
@@ -35,6 +36,8 @@ class Line:
     intercept: Floats
     slope: Floats
     sigma: Floats
+    #: Per specimen: what its covariates add to ln life.
+    shift: Floats
     estimates: Estimates
 
     @property
@@ -50,9 +53,13 @@ class Test(NamedTuple):
 
 
 class Groups:
-    """``batch`` has a series per group. ``slope`` is beta1 if that is held, else NaN."""
+    """``batch`` has a series per group. ``slope`` is beta1 if that is held, else NaN.
 
-    def __init__(self, batch: Batch, law: int, slope: float) -> None:
+    ``covariates`` has a row per term, whose effect on ln life is the same in every group.
+    """
+
+    def __init__(self, batch: Batch, law: int, slope: float, covariates: Floats) -> None:
+        self.covariates = covariates - covariates.mean(axis=1, keepdims=True)
         self.batch, self.law, self.count = batch, law, len(batch)
         self.one_level = bool(np.ptp(batch.log_stress) < 1e-9 and np.isnan(slope))
         self.slope = 0.0 if self.one_level else slope
@@ -63,9 +70,9 @@ class Groups:
         self.lines = [self._line(kind) for kind in range(len(LINES))]
 
     def design(self, kind: int, reference: int = 0) -> tuple[Floats, Floats]:
-        """The terms and the held values: ln stress, then shifts and tilts from one group."""
+        """The terms and the held values: ln stress, covariates, shifts and tilts from one group."""
         x, others = self.batch.log_stress, np.delete(self._members, reference, axis=0)
-        terms = [x[None]]
+        terms = [x[None]] if kind == OWN_SCATTER else [x[None], self.covariates]
         if kind in (PARALLEL, OWN_SLOPES):
             terms.append(others)
         if kind == OWN_SLOPES and self.own_slopes:
@@ -91,18 +98,49 @@ class Groups:
 
     def _fit(self, kind: int, y: Floats, runout: Flags) -> tuple[Estimates, Ints]:
         terms, held = self.design(kind)
+        if kind == OWN_SCATTER and len(self.covariates):
+            y = y - (self._effects(self._fit(OWN_SLOPES, y, runout)[0]) @ self.covariates).ravel()
         repeated = np.tile(terms, len(y) // terms.shape[1])
         return self.regress(repeated, held, y, runout, kind == OWN_SCATTER)
 
+    def _effects(self, found: Estimates) -> Floats:
+        return np.nan_to_num(found.params[:, 2 : 2 + len(self.covariates)])
+
+    def _fit_own_scatter(self) -> tuple[Estimates, Ints, Floats]:
+        """By turns: each group's line given the covariates' effects, then those effects."""
+        y, runout = self.batch.log_cycles, self.batch.runout
+        effects = self._effects(self._fit(OWN_SLOPES, y, runout)[0])[0]
+        (terms, held), apart = self.design(OWN_SLOPES), self.design(OWN_SCATTER)
+        # Each row is divided by its scatter, so the intercept becomes a term.
+        terms, held = np.vstack([terms, np.ones(len(y))]), np.r_[0.0, held[1:-1], np.nan, 1.0]
+        for _ in range(_MOST_TURNS):
+            found, code = self.regress(*apart, y - effects @ self.covariates, runout, True)
+            if code.any():
+                return found, code, effects
+            # The density is that of the lives, not of the shifted ones.
+            found.loglik[0] -= (effects @ self.covariates)[~runout].sum()
+            sigma, before = found.params[self.batch.series_of_row, -1], effects
+            effects = self._effects(self.regress(terms / sigma, held, y / sigma, runout)[0])[0]
+            if np.abs((effects - before) @ self.covariates / sigma).max() < 1e-6:
+                return found, code, before
+        return found, code + codes.NOT_CONVERGED, effects
+
     def _line(self, kind: int) -> Line:
-        found, code = self._fit(kind, self.batch.log_cycles, self.batch.runout)
+        if kind == OWN_SCATTER and len(self.covariates):
+            found, code, effects = self._fit_own_scatter()
+        else:
+            found, code = self._fit(kind, self.batch.log_cycles, self.batch.runout)
+            effects = self._effects(found)[0]
         params = found.params
         intercept, slope, sigma = (np.resize(params[:, i], self.count) for i in (0, 1, -1))
         for values, changes in zip(
-            (intercept, slope), params[0, 2:-1].reshape(-1, self.count - 1), strict=False
+            (intercept, slope),
+            params[0, 2 + len(effects) : -1].reshape(-1, self.count - 1),
+            strict=False,
         ):
             values[1:] += changes
         free = params.size - (0 if self.own_slopes else len(params))
+        free += len(effects) if kind == OWN_SCATTER else 0
         culprit = int(np.argmax(code != codes.OK))
         return Line(
             int(code[culprit]),
@@ -112,6 +150,7 @@ class Groups:
             intercept,
             slope,
             sigma,
+            effects @ self.covariates,
             found,
         )
 
@@ -128,7 +167,7 @@ class Groups:
             dof = size - larger.parameters + 1
             f = float(np.expm1(gain / size)) * dof / extra
             return Test(gain, float(fdtrc(extra, dof, f)), f"F({extra}, {dof})", f)
-        if self.exact and self.count == 2:
+        if self.exact and self.count == 2 and not len(self.covariates):
             sigma, (first, second) = self.scatters()
             f = float(sigma[1] / sigma[0]) ** 2
             tail = min(fdtr(second, first, f), fdtrc(second, first, f))
@@ -169,7 +208,7 @@ class Groups:
     def _repeat(self, kind: int, seed: int, count: int) -> Iterator[tuple[Floats, Flags]]:
         """Repeats of the test from this line, in blocks: their ln cycles and runouts."""
         batch, truth, group = self.batch, self.lines[kind], self.batch.series_of_row
-        mean = truth.intercept[group] + truth.slope[group] * batch.log_stress
+        mean = truth.intercept[group] + truth.slope[group] * batch.log_stress + truth.shift
         sigma = truth.sigma[0] / np.sqrt(1 - (truth.parameters - 1) / self.failures.sum())
         limits = np.log(self._runout_limits())
         # As for bounds, series do not share one simulation error, and units do not matter.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.covariates import label_text, named_terms, split_term
 from fatigue_kernels._core.dataset import (
     By,
@@ -17,7 +18,7 @@ from fatigue_kernels._core.dataset import (
     make_dataset,
     put_keys,
 )
-from fatigue_kernels._core.errors import InputError
+from fatigue_kernels._core.errors import InputError, log
 from fatigue_kernels._core.grouping import group as group_rows
 from fatigue_kernels._core.parallel import Progress, for_chunks
 from fatigue_kernels._core.query import Confidence
@@ -28,6 +29,7 @@ from fatigue_kernels._results.display import sentence
 from fatigue_kernels._results.groups.study import DIFFERENCES, Study
 from fatigue_kernels._results.preparing import varies
 from fatigue_kernels._results.tables import messages_of, result_table
+from fatigue_kernels.kernels.jit import Floats
 from fatigue_kernels.kernels.scatter import NORMAL, SEV
 
 MAX_GROUPS = 50
@@ -72,7 +74,8 @@ def compare_groups(
                 said = as_error(Remark("groups-unfit", obstacle))
                 found = [{"model": line, "status": "unfit", "message": said} for line in LINES]
             else:
-                groups = Groups(dataset.batch.take(own), law, slope)
+                batch = dataset.batch.take(own)
+                groups = Groups(batch, law, slope, _covariates(dataset, batch))
                 found = Study(groups, group, labels[own], confidence).rows()
             rows[place] = [{**row, **counts} for row in found]
 
@@ -101,7 +104,8 @@ def study_of(
     labels = dataset.keys[group].tolist()
     if obstacle := _obstacle_to(dataset, slice(0, len(labels)), group, labels):
         raise InputError(obstacle)
-    return Study(Groups(dataset.batch, *_line_settings(models)), group, labels, confidence)
+    groups = Groups(dataset.batch, *_line_settings(models), _covariates(dataset, dataset.batch))
+    return Study(groups, group, labels, confidence)
 
 
 def is_of_groups(comparison: pd.DataFrame) -> bool:
@@ -136,13 +140,27 @@ def _grouped_dataset(frame: pd.DataFrame, group: str, by: By) -> Dataset:
     if group in by_columns(by):
         raise InputError(f"{group!r} cannot both split the series and name the groups within them")
     keys = [*by_columns(by), group]
-    dataset = make_dataset(frame, keys, False)
-    if any(varies(frame, split_term(term)[0], keys) for term in named_terms(frame.attrs)):
-        raise InputError(
-            "the lines of groups take no further columns; to allow for them, "
-            f"fit regression with the covariate 'category({group})'"
-        )
-    return dataset
+    terms = [term for term in named_terms(frame.attrs) if split_term(term)[0] not in keys]
+    for column in (split_term(term)[0] for term in terms):
+        if varies(frame, column, keys[:-1]) and not varies(frame, column, keys):
+            log.warning("%r changes only with %r, so its effect counts as theirs", column, group)
+    return make_dataset(frame, keys, False, terms)
+
+
+def _covariates(dataset: Dataset, batch: Batch) -> Floats:
+    """A row for each term that varies within a group. A stress ratio enters as Walker's does."""
+    rows = []
+    for covariate in dataset.covariates:
+        values = batch.further[covariate.column]
+        if covariate.categories:
+            rows += [values == place for place in np.unique(values)[1:]]
+        elif covariate.term == "ratio":
+            rows.append(np.log1p(-values))
+        else:
+            rows.append(np.log(values) if covariate.logarithmic else values)
+    starts = batch.offsets[:-1]
+    within = [row for row in rows if (row != np.repeat(row[starts], batch.sizes)).any()]
+    return np.array(within, np.float64).reshape(len(within), len(batch.stress))
 
 
 def _obstacle_to(dataset: Dataset, own: slice, group: str, labels: Sequence[Any]) -> str:
@@ -155,6 +173,8 @@ def _obstacle_to(dataset: Dataset, own: slice, group: str, labels: Sequence[Any]
             "the lines of groups need exact lives; for failures found at inspections, "
             f"compare astm with regression on the covariate 'category({group})'"
         )
+    if (dataset.batch.take(own).further.get("ratio", np.zeros(1)) >= 1).any():
+        return "a stress ratio of 1 or more means no cycle or no tension; leave those specimens out"
     if pd.isna(labels[-1]):
         return f"some specimens have no {group}; give them one, or leave them out"
     if len(labels) == 1:

@@ -23,6 +23,7 @@ from fatigue_kernels._inference.groups.lines import (
 )
 from fatigue_kernels._results.display import listed, rounded
 from fatigue_kernels.kernels import codes
+from fatigue_kernels.kernels.regression import DEPENDENT
 
 DIFFERENCES = ("strength_ratio", "life_ratio", "slope_difference", "scatter_ratio")
 
@@ -205,6 +206,9 @@ class Study:
                 f"slope and scatter could not be compared: the failures of {self._named(level)} "
                 "lie on one stress level",
             )
+        if len(groups.covariates) and line.code > DEPENDENT + 1:
+            said = "the covariates cannot be told apart from each other or from the groups"
+            return Remark("collinear", said, "leave one out")
         whose = "" if line.culprit is None else f" of {self.labels[line.culprit]}"
         cause = "show no scatter" if line.code == codes.NO_SCATTER else "are too few"
         what = "the lines could not be fitted"

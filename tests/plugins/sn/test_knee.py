@@ -172,3 +172,11 @@ def test_welds_never_fail_nor_fall_below_the_line():
     assert not (knee.status == "failed").any()
     assert knee[knee.failures >= 12].loglik.notna().mean() > 0.85
     assert (knee.loglik - line.loglik).min() > -1e-8
+
+
+def test_the_bound_on_life_does_not_jump_at_a_level_of_runouts():
+    stress = np.repeat([270.0, 340, 410, 480], 4)
+    lives = 3e5 * (stress / 340) ** -6 * np.tile([0.7, 0.9, 1.1, 1.4], 4)
+    data = specimens(stress, np.where(stress > 270, lives, 3e6), stress == 270)
+    bounds = fk.fit(data, "knee").life([269.9, 270, 270.1, 275, 290, 340], 0.05, 0.95).lower
+    assert (np.diff(bounds) < 0).all() and bounds[2] > 0.97 * bounds[0]

@@ -53,6 +53,9 @@ _WIDEST_SCATTER = 1e4
 # Probits: a level this far from the limit is wholly on one side; and says nothing of it.
 _CLEAR, _SILENT = 7.5, 5.5
 _LOWEST_PROBIT = -38.0
+# Under a pin, the limit scatters by at least this share of the gap between the levels around it.
+# That costs no likelihood, and a limit without scatter would make the bound jump at a runout.
+_LEAST_IN_GAPS = 1 / 8
 # A later start must be better, not the same maximum with other rounding.
 _BETTER = 1e-6
 
@@ -64,8 +67,9 @@ _STARTS = np.array(
 )
 
 _Scaling = tuple[float, float, float, float, float]
-# The origin of U; the distances to the nearest levels below and above it; the tested range.
-_Levels = tuple[float, float, float, float]
+# The origin of U; the distances to the nearest levels below and above it; the tested range;
+# and the least scatter of the limit.
+_Levels = tuple[float, float, float, float, float]
 
 
 @kernel
@@ -98,7 +102,11 @@ def _fit_series(
     if math.isnan(spread):
         spread = start_spread(x, y, runout, centre, height, slope, NORMAL)
     scaling = centre, 1.0 / x_spread, height, slope, 1.0 / spread
-    levels = _find_levels(x, runout, held[PROBIT], pin[0])
+    least = 0.0
+    if math.isnan(held[PROBIT]) and not math.isnan(pin[2]):
+        least = _least_scatter(x, runout)
+    origin, below, above, span = _find_levels(x, runout, held[PROBIT], pin[0])
+    levels = origin, below, above, span, least
     used, scatter = _write_rows(space, data, pin, scaling, levels[0])
     # The limit can explain any runout, so only failures keep σ from collapsing.
     if math.isnan(held[2]) and not spread * math.sqrt(scatter / failures) >= NO_SCATTER:
@@ -131,7 +139,18 @@ def _fit_series(
 
 
 @helper
-def _find_levels(x: Floats, runout: Flags, held_limit: float, pinned: float) -> _Levels:
+def _least_scatter(x: Floats, runout: Flags) -> float:
+    origin, below, above, _ = _find_levels(x, runout, math.nan, math.nan)
+    for i in range(len(x)):
+        if runout[i] and x[i] > origin - SAME_LEVEL:
+            below = min(below, above)
+    return _LEAST_IN_GAPS * below if below < math.inf else 0.0
+
+
+@helper
+def _find_levels(
+    x: Floats, runout: Flags, held_limit: float, pinned: float
+) -> tuple[float, float, float, float]:
     origin = held_limit
     if math.isnan(origin):
         origin = math.inf if math.isnan(pinned) else pinned  # parts can fail at a pin
@@ -182,7 +201,7 @@ def _write_rows(
 def _enter(start: Floats, scaling: _Scaling, levels: _Levels, theta: Floats) -> None:
     """A warm start in the solver's coordinates, moved in from an edge, where nothing slopes."""
     centre, per_x, height, slope, per_y = scaling
-    origin, below, above, span = levels
+    origin, below, above, span, _ = levels
     theta[LIFT] = (start[0] + start[1] * centre - height) / start[2]
     theta[TILT] = (start[1] - slope) / (per_x * start[2])
     theta[PRECISION] = 1.0 / (per_y * start[2])
@@ -198,7 +217,10 @@ def _set_limits(solver: Solver, held: Floats, levels: _Levels, theta: Floats) ->
         solver.theta[i] = theta[i]
     solver.lower[PROBIT], solver.upper[PROBIT] = _LOWEST_PROBIT, _CLEAR
     solver.lower[SHARPNESS] = -math.log(_WIDEST_SCATTER)
-    solver.upper[SHARPNESS] = max(math.log(60.0 / min(levels[1], levels[2])), 0.0)
+    least = max(min(levels[1], levels[2]) / 60.0, levels[4])
+    solver.upper[SHARPNESS] = max(-math.log(least), 0.0)
+    if levels[4]:
+        solver.theta[SHARPNESS] = min(solver.theta[SHARPNESS], solver.upper[SHARPNESS])
     for i in range(4):
         if not math.isnan(held[i]):
             hold(solver, i, 1.0 if i == PRECISION else 0.0)
@@ -229,7 +251,8 @@ def _search(
         if attempt in (_GAP, _STEP):
             useful = levels[1] < math.inf or not free_limit
             if attempt == _STEP:
-                useful = stopped_at_origin and free_limit
+                near_gap = levels[1] < 2 * _CLEAR * levels[4]
+                useful = (stopped_at_origin or near_gap) and free_limit
             if not (useful and math.isnan(held[SHARPNESS])):
                 continue
         elif attempt == _INTERIOR and not is_warm:
@@ -244,7 +267,10 @@ def _search(
         elif attempt > _INTERIOR:
             start = _STARTS[attempt - _INTERIOR - 1]
             rate = start[1] / levels[3] if start[1] else 1.0 / min(levels[1], levels[2])
-            theta[PROBIT], theta[SHARPNESS], from_line = start[0], math.log(rate), start[2] > 0.0
+            theta[PROBIT], from_line = start[0], start[2] > 0.0
+            theta[SHARPNESS] = (
+                min(math.log(rate), solver.upper[SHARPNESS]) if levels[4] else math.log(rate)
+            )
         if from_line:
             theta[LIFT], theta[TILT], theta[PRECISION] = line
         if abs(rows[0, Y]) * theta[PRECISION] > 8.0 and (attempt == _LINE or rows[0, Y] < 0.0):
@@ -311,7 +337,7 @@ def _report_limit(
     solver: Solver, code: int, held: Floats, levels: _Levels, lowest: float, params: Floats
 ) -> None:
     """On an edge: the widest scatter that fits as well, and no standard errors."""
-    origin, below, above, _ = levels
+    origin, below, above = levels[:3]
     probit, scatter = solver.theta[PROBIT], math.exp(-solver.theta[SHARPNESS])
     free_scatter, jacobian = math.isnan(held[SHARPNESS]), solver.jacobian
     if code == NO_LIMIT or (code == LIMIT_IN_GAP and below == math.inf):
