@@ -55,6 +55,7 @@ nav:
       - random-fatigue-limit: models/random-fatigue-limit.md
       - shen-linear, shen-bilinear: models/shen.md
       - coffin-manson: models/coffin-manson.md
+      - strain-life: models/strain-life.md
       - inverse-gaussian: models/inverse-gaussian.md
       - castillo-hadi: models/castillo-hadi.md
       - psn: models/psn.md
@@ -65,7 +66,7 @@ nav:
       - ratios-and-covariates.md
       - groups.md
       - crack-growth.md
-  - Results: [bounds.md, design-curves.md, test-plans.md, plots-and-reports.md]
+  - Results: [bounds.md, design-curves.md, load-histories.md, test-plans.md, plots-and-reports.md]
   - Evidence: [coverage.md, validation.md, performance.md]
   - Reference:
       - reference/commands.md

@@ -136,11 +136,13 @@ class Averaged(Model):
             listed = ", ".join(self._settings)
             raise InputError(f"auto: no model of {kind.name} data takes the settings {listed}")
         candidates = sorted((model.for_data(dataset) for model in candidates), key=_complexity)
+        # Of cracks, it answers what any of its models can: see ``_among_the_able``.
+        enough = any if kind.has_paths else all
         offered = {
             name: tuple(
                 key
-                for key in getattr(candidates[0], name)
-                if all(key in getattr(model, name) for model in candidates)
+                for key in dict.fromkeys(key for own in candidates for key in getattr(own, name))
+                if enough(key in getattr(model, name) for model in candidates)
             )
             for name in ("quantities", "conditions")
         }
@@ -178,7 +180,11 @@ class Averaged(Model):
             return fit
 
         fits = for_models([model.spec for model in self._candidates], fit_candidate)
-        return self._gather(fits, self._weights(criteria))
+        found = self._gather(fits, weights := self._weights(criteria))
+        for fit, weight in zip(fits, weights, strict=True) if self.data == "cracks" else ():
+            for name, column in fit.by_level.items():  # a law of growth, for the table of rates
+                found.by_level[name] = np.where(weight[batch.series_of_row] > 0, column, np.nan)
+        return found
 
     def _weights(self, criteria: Floats) -> Floats:
         """From a row of AIC per candidate, which is infinite where it has no fit."""
@@ -292,6 +298,8 @@ class Averaged(Model):
                 Remark("no-bound", "auto has no parameters to bound", "fit one of its models"),
             )
             return answers
+        if not all(self._answers(model, query) for model, _ in self._models_in(estimates.extras)):
+            return self._among_the_able(batch, query)
         alone = estimates.params[:, 0] == 1
         series = np.flatnonzero(alone)
         for member in self.members(batch.take(series), estimates.take(series, batch)):
@@ -316,6 +324,23 @@ class Averaged(Model):
         said = f"one level shows no slope, so this is the answer of the model {curve.name}"
         answers.remark(slice(None), Remark("other-method", said))
         add_messages(answers.message, fit.message[:, None])
+        return answers
+
+    def _answers(self, model: Model, query: Query) -> bool:
+        known = query.quantity not in self.quantities or query.quantity in model.quantities
+        return known and query.given.keys() <= set(model.conditions)
+
+    def _among_the_able(self, batch: Batch, query: Query) -> Answers:
+        """Weigh again, without the models that cannot answer this."""
+        if not (models := [model for model in self._candidates if self._answers(model, query)]):
+            raise InputError(f"no one model of auto gives {query.quantity} with these conditions")
+        able = changed(self, _candidates=models)
+        fits, answers = able.fit(batch), Answers.empty(len(batch), len(query))
+        if len(series := np.flatnonzero(fits.usable)):
+            answers.put(series, able.predict(batch.take(series), fits.take(series, batch), query))
+        said = f"not all of these models can give {query.quantity}, so it rests on the others"
+        answers.remark(fits.usable, Remark("other-models", f"{said}, which may fit worse"))
+        answers.refuse(~fits.usable, Remark("other-models", f"{said}, and those have no fit"))
         return answers
 
     def objections(self, batch: Batch, estimates: Estimates) -> Texts:

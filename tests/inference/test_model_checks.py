@@ -96,8 +96,9 @@ def test_cracks_that_grow_by_their_size_put_a_remaining_life_in_doubt():
 
 def test_the_alloy_a_cracks_grow_by_their_size():
     at = {"crack": 1.6, "given": {"age": 1e5, "crack": 1.37}, "resamples": 39}
-    life = fk.fit(dataset("alloy_a_cracks"), "auto").life(None, 0.05, 0.95, **at)
-    assert "reject this model for a part in service" in life.message
+    by_age = fk.fit(dataset("alloy_a_cracks"), "gamma-process:unit_effect=gamma")
+    row = by_age.predict(probability=0.05, confidence=0.95, **at).iloc[0]
+    assert "rejects-age-law" in row.remarks and "-m paris" in row.message
 
 
 def test_a_staircase_is_told_from_an_s_n_test(caplog):

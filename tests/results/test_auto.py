@@ -119,15 +119,20 @@ def test_paths_that_are_alike_keep_their_unit_effect_unless_there_is_only_one():
     paths = fk.read_cracks(CRACKS)
     one = paths[paths.specimen == paths.specimen.iloc[0]]
     twins = pd.concat([one.assign(specimen=name) for name in "abc"])
-    assert all("unit_effect" in spec for spec in weights(fk.fit(twins, "auto")))
+    assert all("unit_effect" in s or s == "paris" for s in weights(fk.fit(twins, "auto")))
     assert 0 < fk.fit(one, "auto").life(crack=12, confidence=0.9, resamples=39).lower < np.inf
 
 
-def test_alloy_a_gets_its_unit_effect():
-    life = fk.fit(dataset("alloy_a_cracks"), "auto").life(
-        crack=1.6, probability=0.01, confidence=0.95
-    )
-    assert life.lower == pytest.approx(48_249, rel=1e-3) and "reject" not in life.message
+def test_alloy_a_grows_by_size_and_still_answers_what_only_the_age_law_can():
+    data = dataset("alloy_a_cracks")
+    fit, by_age = fk.fit(data, "auto"), fk.fit(data, "gamma-process:unit_effect=gamma")
+    assert weights(fit) == {"paris": 1.0} and fit.rates()["delta_k"].notna().all()
+    found = fit.life(crack=1.6, probability=0.05, given={"crack": 1.2})
+    assert found.estimate == pytest.approx(33_560, abs=1)
+    assert {"mean_crack", "mode_crack", "skewness"} <= set(fit.predict(cycles=8e4))
+    asked = {"cycles": 8e4, "quantity": "mean_crack", "given": {"age": 5e4, "crack": 1.2}}
+    row = fit.predict(**asked).iloc[0]
+    assert row.estimate == by_age.predict(**asked).estimate[0] and "other-models" in row.remarks
 
 
 def test_every_weld_series_gets_an_answer_or_a_reason():

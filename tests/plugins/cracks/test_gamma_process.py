@@ -201,7 +201,8 @@ def test_rough_series_never_fail_and_larger_models_never_fit_worse():
     assert "failed" not in set(table.status)
     loglik = table.pivot(index="series", columns="model", values="loglik")
     assert not (loglik["gamma-process:b=1"] > loglik["gamma-process"] + 1e-7).any()
-    assert not (loglik.max(axis=1) > loglik[UNIT] + 1e-7).any()
+    assert not (loglik.drop(columns="paris").max(axis=1) > loglik[UNIT] + 1e-7).any()
+    assert not (loglik[f"{UNIT},b=1"] > loglik["paris"] + 1e-7).any()
     for series in loglik[UNIT].dropna().index[:5]:
         assert fk.fit(parts[series], UNIT).loglik == loglik[UNIT][series]
 
