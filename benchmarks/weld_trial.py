@@ -3,8 +3,8 @@
 python benchmarks/weld_trial.py WELDS.csv [MODEL ...]
 
 From each weld series with 18 failures or more and a slope k above 1, a few specimens are drawn as
-"the test". Its 95/95 strength at the mean life of the whole series is set against the 5 % strength of the whole series,
-and its design curve against the failures that were left out.
+"the test". Its 95/95 strength at the mean life of the whole series is set against the 5 % strength
+of the whole series, and its design curve against the failures that were left out.
 """
 
 import argparse

@@ -21,7 +21,9 @@ AVERAGE = "auto:distribution=lognormal"
 
 
 def weights(fit):
-    return {k.removeprefix("weight_"): w for k, w in fit.derived.items() if w > 0}
+    return {
+        k.removeprefix("weight_"): w for k, w in fit.derived.items() if w > 0 and "weight_" in k
+    }
 
 
 def test_weights_are_akaikes_and_the_message_names_the_models():
@@ -35,7 +37,7 @@ def test_weights_are_akaikes_and_the_message_names_the_models():
 
 def test_a_model_needs_data_that_can_support_it():
     fit = fk.fit(simulate_line(3, 1, stop=np.inf), AVERAGE)
-    assert weights(fit) == {"astm": 1}
+    assert weights(fit) == {"astm:distribution=lognormal": 1}
     assert fit.life(300, 0.05, 0.95).lower == fk.fit(fit.data).life(300, 0.05, 0.95).lower
     assert fk.fit(simulate_line(3, stop=10), "auto").status == "unfit"
 

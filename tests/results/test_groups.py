@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from column_support import scipy_regression
-from scipy import stats
+from scipy import optimize, stats
 from support import LAWS, dataset, run, run_table, simulate_line
 
 import fatigue_kernels as fk
@@ -168,9 +168,28 @@ def test_each_series_has_its_own_groups_and_troubles(tmp_path):
         ({"models": "nelson"}, "straight lines"),
         ({"group": "lot"}, "no column 'lot'"),
         ({"by": "batch"}, "cannot both"),
-        ({"covariates": "hertz"}, r"category\(batch\)"),
     ],
 )
 def test_bad_requests(options, said):
     with pytest.raises(fk.InputError, match=said):
-        fk.compare(groups(1).assign(hertz=np.arange(16)), **{"group": "batch", **options})
+        fk.compare(groups(1), **{"group": "batch", **options})
+
+
+def test_groups_are_compared_with_covariates_allowed_for():
+    data = groups(3, (1.0, 1.1), per_level=3)
+    data["heat"] = np.random.default_rng(0).uniform(0, 1, len(data)) + (data.batch == "B")
+    data["cycles"] *= np.exp(-0.5 * data.heat)
+    table = compare(data, covariates="heat").reset_index(drop=True)
+    x, y, b = np.log(data.stress), np.log(data.cycles), (data.batch == "B") * 1.0
+    terms = np.c_[np.ones(len(x)), x, data.heat, b, b * x]
+    squares = [np.linalg.lstsq(terms[:, :count], y)[1][0] for count in (3, 4, 5)]
+    loglik = -len(x) / 2 * (np.log(2 * np.pi * np.array(squares) / len(x)) + 1) - y.sum()
+    assert table.parameters.tolist() == [4, 5, 6, 7]
+    np.testing.assert_allclose(np.diff(table.loglik[:3]), np.diff(loglik), 1e-7)
+
+    def cost(p):
+        return -stats.norm.logpdf(y, terms @ p[:5], np.exp(p[5] + p[6] * b)).sum()
+
+    start = np.r_[np.linalg.lstsq(terms, y)[0], -1, 0]
+    gain = -optimize.minimize(cost, start, tol=1e-10).fun - y.sum() - loglik[-1]
+    assert table.loglik[3] - table.loglik[2] == pytest.approx(gain, abs=1e-5)

@@ -108,6 +108,8 @@ def _check_slope(batch: Batch, posterior: Posterior, held_slope: Floats, found: 
     )
     k = np.where(xx > 1e-12, -xy / xx, np.nan)
     error = np.sqrt(np.maximum(yy + k * xy, 0.0) / dof / xx)
+    on_a_line = (dof >= 3) & (error * np.sqrt(xx) < _NO_SCATTER / 10)
+    found.mark_codes(np.where(found.usable & on_a_line, codes.NO_SCATTER, codes.OK))
     found.mark(found.usable & (stdtr(dof, k / error) < _RISING_LEVEL), Status.OK, RISING)
     contradicted = 2 * stdtr(dof, -np.abs(k - held_slope) / error) < _HELD_LEVEL
     said = Remark("rejects-held", "the data reject this model: they contradict the held k")
