@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from fatigue_kernels._cluster.client import ClusterData
     from fatigue_kernels._core.errors import InputError
+    from fatigue_kernels._core.parallel import using_threads
     from fatigue_kernels._core.progress import watch_progress
     from fatigue_kernels._design.curve import DesignCurve
+    from fatigue_kernels._design.rainflow import rainflow
     from fatigue_kernels._design.study import Design, design
     from fatigue_kernels._document.showing import show
     from fatigue_kernels._io.reading import read_cracks, read_data, read_specimens, read_spectrum
@@ -41,12 +43,14 @@ __all__ = [
     "plan_replacement",
     "plan_surface",
     "plan_test",
+    "rainflow",
     "read_cracks",
     "read_data",
     "read_specimens",
     "read_spectrum",
     "report",
     "show",
+    "using_threads",
     "verdict",
     "watch_progress",
     "write_table",
@@ -56,8 +60,10 @@ __all__ = [
 _HOMES = {
     "ClusterData": "_cluster.client",
     "InputError": "_core.errors",
+    "using_threads": "_core.parallel",
     "watch_progress": "_core.progress",
     "DesignCurve": "_design.curve",
+    "rainflow": "_design.rainflow",
     "Design": "_design.study",
     "design": "_design.study",
     "read_cracks": "_io.reading",

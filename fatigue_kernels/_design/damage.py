@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ class Knee:
         k, stress, cycles, k_below = self.point(found, at)
         bends = ~found.curved & (self.below != "elementary")
         if (moved := bends & found.pointwise).any():
-            before, there = _bounds(found, cycles=[cycles / 2, cycles]).T
+            before, there = found.strengths(np.array([cycles / 2, cycles])).T
             stress = np.where(moved, there, stress)
             if self.below == "haibach":  # the fitted k would claim more than the bound does
                 with np.errstate(all="ignore"):
@@ -50,10 +49,12 @@ class Knee:
 def endured(
     found: Outcome, knee: Knee, at: float, stress: Floats
 ) -> Iterator[tuple[slice, Floats]]:
-    """The life at each stress, a row per series, for as many series at a time as memory allows."""
+    """The life at each of the rising stresses, a row per series, for as many series at a time as
+    memory allows.
+    """
     (k, at_stress, cycles, k_below), bends = knee.on_bound(found, at)
     grid = _grid(stress)
-    bounds = _bounds(found, stress=grid) if found.pointwise.any() and len(grid) else None
+    bounds = found.lives(grid) if found.pointwise.any() and len(grid) else None
     step = max(1, _CELLS_PER_PASS // max(len(stress), 1))
     for first in range(0, len(k), step):
         part = slice(first, first + step)
@@ -61,13 +62,14 @@ def endured(
         for row in first + np.flatnonzero(found.pointwise[part]):
             own = np.inf if bounds is None else _between(grid, bounds[row], stress)
             np.copyto(life[row - first], own, where=~(bends[row] & (stress < at_stress[row])))
+            life[row - first] = np.fmax.accumulate(life[row - first, ::-1])[::-1]
         life[~found.usable[part]] = np.nan
         yield part, life
 
 
 def _grid(stress: Floats) -> Floats:
     """Each bound is a search, so a long spectrum gets them at a few stresses only."""
-    levels = np.unique(stress[stress > 0])
+    levels = stress[stress > 0]
     if len(levels) <= _MOST_BOUNDS:
         return levels
     upper = np.geomspace(max(levels[0], levels[-1] / 20), levels[-1], _MOST_BOUNDS)
@@ -82,19 +84,13 @@ def _between(grid: Floats, known: Floats, stress: Floats) -> Floats:
     return np.where(stress > 0, life, np.inf)
 
 
-def _bounds(found: Outcome, **at: Any) -> Floats:
-    assert found.fit is not None
-    table = found.fit.predict(**at, **found.bound)
-    return table["lower"].to_numpy(np.float64).reshape(len(found.status), -1)
-
-
 def strengths(found: Outcome, knee: Knee, at: float, cycles: Floats) -> Floats:
     """Points of the curves, a row per series."""
     point, bends = knee.on_bound(found, at)
     points = on_lines(point, cycles)
     if found.pointwise.any():
         followed = found.pointwise[:, None] & ~(bends[:, None] & (cycles > point[2]))
-        points = np.where(followed, _bounds(found, cycles=cycles), points)
+        points = np.where(followed, found.strengths(cycles), points)
     return points
 
 

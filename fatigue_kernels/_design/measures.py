@@ -20,7 +20,9 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _NOT_MPA = r"(?<![a-z])(?:[gk]?pa|k?si|psi|k?n|k?nm|lbf?|kgf)(?![a-z]|\s*/\s*mm)|kgf|%"
-_NOT_STRESS = r"strain|dehnung|force|kraft|torque|moment|ε"
+_STRAIN = r"strain|dehnung|ε"
+_STRAIN_UNIT = r"%|‰|cent|micro|[µμu](?:ε|m/m|strain)|mm/m\b|pa\b|ksi"
+_NOT_STRESS = rf"{_STRAIN}|force|kraft|torque|moment"
 
 
 def checked(stress_is: str | None) -> str | None:
@@ -66,6 +68,22 @@ def may_be_mpa(attrs: Mapping[Any, Any]) -> bool:
     return "mpa" in words or not re.search(f"{_NOT_MPA}|{_NOT_STRESS}", words)
 
 
+def is_strain(attrs: Mapping[Any, Any]) -> bool:
+    return bool(re.search(_STRAIN, heading(attrs).lower()))
+
+
+def same_unit(name: str, own: str, tests: Mapping[Any, Any]) -> bool:
+    """True if the loads' ``own`` heading has the tests' unit; false if either does not say."""
+    units = unit_in(own), unit_in(heading(tests))
+    if is_strain(tests) and not units[1] and re.search(_STRAIN_UNIT, own.lower()):
+        raise InputError(
+            f"the {name} is headed {own!r} and the tests are plain strains; convert it"
+        )
+    if units_differ(*units):
+        raise InputError(f"the {name} is in {units[0]} and the tests in {units[1]}; convert one")
+    return all(units)
+
+
 def conversion(have: str | None, want: str, purpose: str) -> float:
     """What a stress of one measure is multiplied by to give the other."""
     if have is None:
@@ -85,9 +103,8 @@ def spectrum_scale(
     spectrum: Mapping[Any, Any], data: Mapping[Any, Any], tests: str | None
 ) -> float:
     """What a spectrum's stresses are multiplied by to be of the same measure as the tests'."""
-    own, units = stated(spectrum), [unit_in(heading(attrs)) for attrs in (spectrum, data)]
-    if units_differ(*units):
-        raise InputError(f"the spectrum is in {units[0]} and the tests in {units[1]}; convert one")
+    same_unit("spectrum", heading(spectrum), data)
+    own = stated(spectrum)
     if own is None:
         kind = tests or "amplitude or range"
         log.warning("the spectrum's stress is taken in the tests' unit and measure (%s)", kind)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -19,6 +21,7 @@ from fatigue_kernels._inference.conditions import Given
 from fatigue_kernels._inference.predicting import _axis, failure_probability
 from fatigue_kernels._io.reading import intake
 from fatigue_kernels._io.reading.request import ReadOptions, TableOptions
+from fatigue_kernels._models.averaged import Averaged
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import ModelLike, default_model, get_model
 from fatigue_kernels._results.fits import BatchFit, Fit
@@ -48,9 +51,15 @@ class DesignOptions(TableOptions, total=False):
     runout: str | Sequence[str] | None
     failed: str | Sequence[str] | None
     runout_at: float | None
+    failed_after: str | None
     count: str | None
     covariates: str | Sequence[str] | None
     ratio: str | None
+    batch: str | None
+    history: Any
+    history_column: str | None
+    mean_stress: str | None
+    tested_ratio: float | None
 
 
 def share_failed(options: DesignOptions) -> float:
@@ -79,6 +88,10 @@ def checked_knee(rules: Sequence[Rule], slope: float | None, options: DesignOpti
                 f"{', '.join(rule.name for rule in rules)} can take no {name}; "
                 "that is for the rule calibrated"
             )
+    if options.get("history") is None:
+        for name in ("mean_stress", "tested_ratio", "history_column"):
+            if options.get(name) is not None:
+                raise InputError(f"`{name}=` is for a load history (`history=`)")
     knee, below = options.get("knee_cycles"), options.get("below", "elementary")
     slope_below(1.0, below)
     if knee is None and below != "elementary":
@@ -86,16 +99,40 @@ def checked_knee(rules: Sequence[Rule], slope: float | None, options: DesignOpti
     return damage.Knee(None if knee is None else positive("the knee's life", knee), below)
 
 
+def tested_ratio(
+    options: DesignOptions, tests: pd.DataFrame | None, model: Model | None
+) -> float | None:
+    """The stress ratio of the curves, by all that says it: the user, and a column they named."""
+    ratios: list[float] = []
+    if model and any(covariate.column == "ratio" for covariate in model.covariates):
+        ratios = [model.given[c.key] for c in model.covariates if c.column == "ratio"]
+    elif tests is not None and "ratio" in tests.attrs and "ratio" in tests:
+        ratios = pd.to_numeric(tests["ratio"], errors="coerce").dropna().unique().tolist()
+    if (typed := options.get("tested_ratio")) is None:
+        return ratios[0] if len(ratios) == 1 else None
+    if not isinstance(typed, Real) or not math.isfinite(typed) or typed == 1:
+        raise InputError(f"a stress ratio is a finite number other than 1, not {typed}")
+    for ratio in ratios:
+        if not math.isclose(ratio, typed, abs_tol=0.005):
+            raise InputError(
+                f"`tested_ratio=` says {typed:g}, but there is a curve for R = {ratio:g}; "
+                "keep one ratio with `where=`, or name the same in both"
+            )
+    return float(typed)
+
+
 def model_and_data(
     data: Data | Fit | BatchFit, options: DesignOptions, bounded: bool
-) -> tuple[Model | None, Dataset]:
-    """The model that the user named or that further columns call for, if any, and the data."""
+) -> tuple[Model | None, Dataset, pd.DataFrame | None]:
+    """The model that the user named or that further columns call for, if any; the data; and the
+    table that they came from, unless a fit brought them.
+    """
     named = options.get("model")
     if isinstance(data, Fit | BatchFit):
         shape.require_curve(data)
         if options.get("by") or named:
             raise InputError("a fit brings its own series and model; leave out by and model")
-        return data.plugin, data.dataset
+        return data.plugin, data.dataset, None
     by = by_columns(options.get("by"))
     model = get_model(named or Rule.model)
     reading: Any = {key: value for key, value in options.items() if key in _READING}
@@ -103,12 +140,17 @@ def model_and_data(
         reading["cycles"] = column
     frame = intake(data, [model], by, reading)
     terms = named_terms(frame.attrs) if options.get("given") else varying_terms(frame, by)
-    if terms and not named:
-        named = model = default_model("s-n", terms)
+    batches = "batch" in frame.attrs and frame.attrs["batch"] not in by
+    if (terms or batches) and not named:
+        named = model = get_model(Averaged.name) if batches else default_model("s-n", terms)
         if bounded:
-            log.warning("with further columns and no `model=`, the model is %s", model.name)
+            log.warning(
+                "with %s and no `model=`, the model is %s",
+                "batches" if batches else "further columns",
+                model.name,
+            )
     (model,), dataset = prepare(frame, [model], by, False)
-    return model if named else None, dataset
+    return model if named else None, dataset, frame
 
 
 def varying_terms(frame: pd.DataFrame, by: list[str]) -> list[str]:
@@ -118,6 +160,8 @@ def varying_terms(frame: pd.DataFrame, by: list[str]) -> list[str]:
 def unpooled(rules: list[Rule], model: Model | None, named: bool) -> list[Rule]:
     """Without the rules whose one line would pool the further columns, unless they were named."""
     lines = [rule.name for rule in rules if not rule.confidence]
+    if model and model.constants and not named:  # its curve is known not to be a line
+        return [rule for rule in rules if rule.confidence]
     if not (model and model.covariates and lines):
         return rules
     if named:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,7 @@ from fatigue_kernels._core.dataset import Dataset
 from fatigue_kernels._core.errors import InputError
 from fatigue_kernels._core.estimates import STATUS_NAMES, Status
 from fatigue_kernels._core.hooks import Nonsense, check_array
+from fatigue_kernels._core.intervals import needs_exact_lives
 from fatigue_kernels._core.remarks import (
     EXTRAPOLATION,
     Remark,
@@ -28,6 +30,7 @@ from fatigue_kernels._design import shape
 from fatigue_kernels._design.curve import USUAL_CYCLES
 from fatigue_kernels._design.lines import RISING, Lines, Sample, true_confidence
 from fatigue_kernels._design.rules import Rule
+from fatigue_kernels._inference.extrapolation import untested
 from fatigue_kernels._inference.predicting import BoundOptions
 from fatigue_kernels._results.fits import BatchFit, Fit
 from fatigue_kernels._results.tables import messages_of
@@ -37,6 +40,8 @@ _NUMBERS = "k", "strength", "for_class", "factor", "confidence", "median", "scat
 _REJECTED_AT = 0.05
 _FEW_FOR_A_SLOPE = 10
 _FLATTER = 1.5
+#: About a step from one class to the next.
+_FAR = 0.1
 _MOST_STEPS = 60
 
 
@@ -55,6 +60,7 @@ class Outcome:
     #: For a confidence bound: the fit, and the keywords that ask it for that bound.
     fit: Fit | BatchFit | None = None
     bound: dict[str, Any] = field(default_factory=dict)
+    _asked: dict[tuple[str, bytes], Floats] = field(default_factory=dict)
 
     @property
     def usable(self) -> Flags:
@@ -73,6 +79,25 @@ class Outcome:
     def pointwise(self) -> Flags:
         """The bounds that are bent, and so must be sought at each stress."""
         return self.curved | (self.free & (self.fit is not None))
+
+    def lives(self, stress: Floats) -> Floats:
+        """The bound at each stress, a row per series."""
+        return self._falling("stress", stress)
+
+    def strengths(self, cycles: Floats) -> Floats:
+        return self._falling("cycles", cycles)
+
+    def _falling(self, name: str, values: Floats) -> Floats:
+        """Where a bound turns back it is lifted: what holds at a higher stress or a longer life
+        holds at a lower or shorter one too. No bound is sought twice, since it may be costly.
+        """
+        assert self.fit is not None
+        rising, place = np.unique(values, return_inverse=True)
+        if (key := (name, rising.tobytes())) not in self._asked:
+            table = self.fit.predict(**{name: rising}, **self.bound)  # type: ignore[arg-type]
+            lower = table["lower"].to_numpy(np.float64).reshape(len(self.status), -1)
+            self._asked[key] = np.fmax.accumulate(lower[:, ::-1], axis=1)[:, ::-1]
+        return self._asked[key][:, place]
 
     def remark(self, remarks: Mapping[Remark, Flags]) -> None:
         for text, where in remarks.items():
@@ -103,16 +128,7 @@ class Task:
         self.dataset, self.slope, self.cycles = dataset, slope, cycles
         self.probability, self._z = probability, -float(ndtri(probability))
         self._samples: dict[tuple[bytes, float | None], Sample] = {}
-        batch, starts = dataset.batch, dataset.batch.offsets[:-1]
-        self._runouts = batch.total(batch.runout).astype(np.int64)
-        self._longest = np.maximum.reduceat(batch.cycles, starts)
-        #: The ends of each series' tested stresses.
-        self.lowest, self.highest = batch.stress[starts], batch.stress[batch.offsets[1:] - 1]
-
-    def untested(self, stress: Floats, cycles: Floats | float) -> Flags:
-        """The last axis is that of the series."""
-        outside = (stress < self.lowest * (1 - 1e-9)) | (stress > self.highest * (1 + 1e-9))
-        return outside | (cycles > self._longest * (1 + 1e-9))
+        self._runouts = dataset.batch.total(dataset.batch.runout).astype(np.int64)
 
     def _sample(self, used: Flags, slope: float | None) -> Sample:
         key = used.tobytes(), slope
@@ -134,6 +150,8 @@ class Task:
                 Status.UNFIT,
                 as_error(Remark("bad-row", problem)),
             )
+        said = needs_exact_lives("a rule by least squares", "use the rule calibrated")
+        found.lose(self.dataset.batch.inspected, Status.UNFIT, said)
         try:
             self._move_line(rule, found)
         except (InputError, MemoryError):
@@ -147,7 +165,8 @@ class Task:
                 Remark("plugin-fault", f"the rule {rule.name} {fault}: {error}"),
             )
         sample = found.sample
-        found.extrapolated = self.untested(found.numbers["strength"], self.cycles) & found.usable
+        batch, strength = self.dataset.batch, found.numbers["strength"][:, None]
+        found.extrapolated = untested(batch, strength, self.cycles)[:, 0] & found.usable
         found.remark(
             {
                 **self._about_slope(sample, "this rule fits its own slope"),
@@ -157,11 +176,32 @@ class Task:
                 ): (self._runouts > 0),
                 Remark(
                     "failures-left-out", "some failures were left out", severity="note"
-                ): sample.n < self.dataset.batch.sizes - self._runouts,
+                ): sample.n < batch.sizes - self._runouts,
+                Remark(
+                    "batches-pooled",
+                    "this rule pools the batches, so its confidence does not hold for a future one",
+                ): np.full(len(batch), "batch" in self.dataset.attrs),
                 EXTRAPOLATION: found.extrapolated,
             }
         )
+        if rule.usual_slope and rule.holds_slope and not self.slope:
+            found.remark(self._beside_usual_slope(rule, found))
         return found
+
+    def _beside_usual_slope(self, rule: Rule, found: Outcome) -> dict[Remark, Flags]:
+        usual = Task(self.dataset, rule.usual_slope, self.cycles, self.probability).by_factor(rule)
+        ratio = found.numbers["strength"] / usual.numbers["strength"]
+        said = f"its code holds the slope at {rule.usual_slope:g}, which gives"
+        advice = f"--slope {rule.usual_slope:g} holds it"
+        return {
+            Remark("code-slope", f"{said} a far {side} strength", advice): where
+            for side, where in (("lower", ratio > 1 + _FAR), ("higher", ratio < 1 / (1 + _FAR)))
+        }
+
+    @property
+    def failures_slope(self) -> Floats:
+        """The slope that is held, or else that of a line through all the failures."""
+        return self._sample(~self.dataset.batch.runout, self.slope).k
 
     def _move_line(self, rule: Rule, found: Outcome) -> None:
         batch, numbers = self.dataset.batch, found.numbers
@@ -271,9 +311,12 @@ class Task:
         numbers["confidence"][found.usable] = confidence
         sample, plain = found.sample, not fit.plugin.covariates
         if not plain:  # a line through all the failures pools the further columns
+            sample = found.sample = copy.copy(sample)
             sample.free_k = np.full(count, np.nan)
+        inspected = self.dataset.batch.inspected  # a line through the ends of intervals is no line
+        sample.free_k = np.where(inspected, np.nan, sample.free_k)
         # Runouts move the model's line off that of the failures, from which a factor is measured.
-        lined = found.usable & ~found.curved & (self._runouts == 0) & plain
+        lined = found.usable & ~found.curved & (self._runouts == 0) & plain & ~inspected
         lined &= ~np.logical_or.reduce(list(sample.obstacles.values()))
         numbers["scatter"][lined] = sample.scatter[lined]
         numbers["factor"] = sample.margin(self.cycles, numbers["strength"]) / numbers["scatter"]
@@ -286,9 +329,12 @@ class Task:
             Remark("no-bound", "these data support no strength above zero at this confidence"),
         )
         add_messages(found.message, said)
-        found.extrapolated = self.untested(numbers["strength"], self.cycles) & found.usable
-        found.remark({EXTRAPOLATION: found.extrapolated})
-        found.remark(self._about_slope(sample, f"{fit.model} has no one slope to set"))
+        found.extrapolated = asked["extrapolated"].to_numpy(bool) & found.usable
+        about = self._about_slope(sample, f"{fit.model} has no one slope to set")
+        # A bent curve's bound allows for its slopes, which are not that of the failures' line.
+        found.remark(
+            {r: w & ~found.curved if r.code == "uncertain-slope" else w for r, w in about.items()}
+        )
         for series in (
             np.flatnonzero(sample.slope_p < _REJECTED_AT) if len(fit.plugin.held) == 1 else ()
         ):

@@ -27,6 +27,8 @@ class Rule:
     source: str = ""
     #: False for a rule that always fits its own slope.
     holds_slope: bool = True
+    #: The slope that its code prescribes. A free slope that gives another strength is remarked on.
+    usual_slope: float | None = None
     confidence: float | None = None
     #: The model behind that bound, unless the user names another.
     model: str = "astm"

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from fatigue_kernels._core.dataset import Data
 from fatigue_kernels._core.errors import InputError, log
 from fatigue_kernels._core.parallel import using_threads
-from fatigue_kernels._core.remarks import Remark, add_remark
-from fatigue_kernels._design import damage, measures, shape
+from fatigue_kernels._core.remarks import EXTRAPOLATION, Remark, add_remark, remarks_in
+from fatigue_kernels._core.remarks import message as joined
+from fatigue_kernels._design import constants, damage, loads, measures, shape
 from fatigue_kernels._design.classes import classes
 from fatigue_kernels._design.curve import (
     USUAL_CYCLES,
@@ -23,6 +24,7 @@ from fatigue_kernels._design.curve import (
     positive,
 )
 from fatigue_kernels._design.lines import TN_PER_SCATTER
+from fatigue_kernels._design.mean_stress import correction
 from fatigue_kernels._design.options import (
     DesignOptions,
     checked_knee,
@@ -30,12 +32,13 @@ from fatigue_kernels._design.options import (
     model_and_data,
     one_slope,
     share_failed,
+    tested_ratio,
     unpooled,
 )
 from fatigue_kernels._design.outcomes import Outcome, Task
 from fatigue_kernels._design.rules import Rule, RuleLike, get_rules
+from fatigue_kernels._inference.extrapolation import untested
 from fatigue_kernels._inference.fitting import fit_dataset
-from fatigue_kernels._io.reading import read_spectrum
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import get_model
 from fatigue_kernels._results.fits import BatchFit, Fit
@@ -48,7 +51,7 @@ Spectrum = Any
 
 _POINTS = np.geomspace(1e3, 1e8, 26)
 _MOST_BLOCK_ROWS = 20_000_000
-_WAY_OUT = "take the bound itself: the rule calibrated with --spectrum or --show points"
+_WAY_OUT = "take the bound itself: the rule calibrated, with loads or --show points"
 
 
 def design(
@@ -77,6 +80,10 @@ class Design:
 
     ``knee_cycles`` and ``below`` bend the curves as for ``DesignCurve``. They change damage sums
     and exports, but not the characteristic strength.
+
+    A load ``history`` (numbers, a table or a file) is counted once, and takes the place of a
+    spectrum in ``table`` and ``blocks``. ``mean_stress`` is swt, walker:GAMMA or goodman:UTS, and
+    brings its cycles to the ``tested_ratio``.
     """
 
     def __init__(
@@ -95,7 +102,8 @@ class Design:
         #: The life at which straight curves bend; None if they do not.
         self.knee_cycles = self._knee.cycles
         with using_threads(options.get("threads")), np.errstate(all="ignore"):
-            model, dataset = model_and_data(data, options, any(r.confidence for r in rules))
+            bounded = any(each.confidence for each in rules)
+            model, dataset, frame = model_and_data(data, options, bounded)
             #: The data, as a batch with its keys. It is for reading, not for changing.
             self.dataset = dataset
             #: What the stress is, as given or as its heading says; None if nothing says.
@@ -108,6 +116,11 @@ class Design:
                 else self._task.by_factor(each)
                 for each in rules
             ]
+            self._history = None
+            if options.get("history") is not None:
+                used = next((found.fit.plugin for found in self._outcomes if found.fit), None)
+                how = correction(options.get("mean_stress"), tested_ratio(options, frame, used))
+                self._history = loads.of_history(options, how, dataset.attrs, self.stress_is)
         for doubt in measures.contradiction(dataset.attrs, self.stress_is):
             for found in self._outcomes:
                 found.remark({doubt: found.usable})
@@ -139,11 +152,13 @@ class Design:
     def _number(self, name: str) -> Floats:
         return np.asarray(self._each(lambda found: found.numbers[name]))
 
-    def _along(self, as_lines: bool = False) -> Any:
+    def _along(self, as_lines: bool = False, borne: loads.Loads | None = None) -> Any:
         """The messages for curves that are used at other lives than that of their strength."""
         message = self._each(lambda found: found.message)
         free = self._each(lambda found: found.free & (as_lines or not found.fit))
         add_remark(message, np.flatnonzero(free), at_one_life(self._task.cycles, _WAY_OUT))
+        for remark in borne.remarks if borne else ():
+            add_remark(message, np.flatnonzero(self._each(lambda found: found.usable)), remark)
         return message
 
     def _frame(self, columns: dict[str, Any], message: Any, each: int = 1) -> pd.DataFrame:
@@ -160,10 +175,14 @@ class Design:
         return self.dataset.with_keys(table, np.repeat(np.arange(count), rules * each))
 
     def table(self, spectrum: Spectrum | None = None) -> pd.DataFrame:
-        """A row per series and rule. A ``spectrum`` adds Miner's sum, and the life under it."""
-        message = self._each(lambda f: f.message) if spectrum is None else self._along()
+        """A row per series and rule. A ``spectrum`` or the history adds Miner's sum."""
+        borne = self._loads(spectrum)
+        message = self._along(borne=borne) if borne else self._each(lambda f: f.message)
         usable = self._each(lambda f: f.usable)
-        found, remarks = classes(self._number("for_class"), self.dataset.attrs, self.stress_is)
+        with np.errstate(all="ignore"):
+            slope = np.repeat(self._task.failures_slope, len(self._outcomes))
+        basis = bool(self._task.slope), self.dataset.attrs, self.stress_is
+        found, remarks = classes(self._number("for_class"), slope, *basis)
         scatter, counts = self._number("scatter"), count_columns(self.dataset)
         with np.errstate(all="ignore"):
             columns: dict[str, Any] = {
@@ -192,17 +211,17 @@ class Design:
                     severity="note",
                 )
             ] = columns["k"] > 0
-        if spectrum is not None:
-            sums = self._sums(*self._blocks(spectrum))
+        if borne:
+            sums = self._sums(borne)
             columns |= sums
             remarks |= {
                 Remark(
                     "damage-extrapolated", "most of the damage comes from outside the tested range"
                 ): (sums["damage_extrapolated"] > 0.5),
                 Remark(
-                    "no-damage", "the whole spectrum lies below the curve's knee or limit"
+                    "no-damage", "every cycle is harmless, or lies below the curve's knee or limit"
                 ): sums["damage"] == 0,
-                Remark("no-bound", "no life can be bounded at some stresses of the spectrum"): ~(
+                Remark("no-bound", "no life can be bounded at some stresses of the loads"): ~(
                     sums["damage"] < np.inf
                 ),
             }
@@ -210,22 +229,24 @@ class Design:
             add_remark(message, np.flatnonzero(where & usable), text)
         return self._frame(columns, message)
 
-    def _blocks(self, spectrum: Spectrum) -> tuple[Floats, Floats]:
-        blocks = read_spectrum(spectrum)
-        scale = measures.spectrum_scale(blocks.attrs, self.dataset.attrs, self.stress_is)
-        return scale * blocks["stress"].to_numpy(np.float64), blocks["count"].to_numpy(np.float64)
+    def _loads(self, spectrum: Spectrum | None) -> loads.Loads | None:
+        if spectrum is None:
+            return self._history
+        if self._history:
+            raise InputError("give a spectrum or a history, not both")
+        return loads.of_spectrum(spectrum, self.dataset.attrs, self.stress_is)
 
-    def _sums(self, stress: Floats, counts: Floats) -> dict[str, Floats]:
+    def _sums(self, borne: loads.Loads) -> dict[str, Floats]:
         task = self._task
-        levels, level = np.unique(stress, return_inverse=True)
-        counts = np.bincount(level, counts).astype(np.float64)
+        levels, level = np.unique(borne.stress, return_inverse=True)
+        counts = np.bincount(level, borne.counts).astype(np.float64)
         total, outside = np.empty((2, len(self.dataset.batch), len(self._outcomes)))
         for place, found in enumerate(self._outcomes):
             for part, life in damage.endured(found, self._knee, task.cycles, levels):
                 harm = block_damage(counts, life)
-                untested = (levels < task.lowest[part, None]) | (levels > task.highest[part, None])
+                beyond = untested(self.dataset.batch.take(part), levels, life)
                 total[part, place] = np.where(found.usable[part], harm.sum(axis=1), np.nan)
-                outside[part, place] = harm.sum(axis=1, where=untested)
+                outside[part, place] = harm.sum(axis=1, where=beyond)
         with np.errstate(all="ignore"):
             return {
                 "damage": total.ravel(),
@@ -234,38 +255,62 @@ class Design:
                 "damage_extrapolated": (outside / total).ravel(),
             }
 
-    def blocks(self, spectrum: Spectrum) -> pd.DataFrame:
-        """A row per series, rule and block of the ``spectrum``, with its share of the damage."""
-        stress, counts = self._blocks(spectrum)
+    def blocks(self, spectrum: Spectrum | None = None) -> pd.DataFrame:
+        """A row per series, rule and block of the ``spectrum``, with its share of the damage.
+
+        For the history a row is a class of ranges, after any mean-stress correction.
+        """
+        if (borne := self._loads(spectrum)) is None:
+            raise InputError("blocks are those of a spectrum or a history; give one")
+        starts, rows = borne.rows()
+        levels, level = np.unique(borne.stress, return_inverse=True)
         curves = len(self.dataset.batch) * len(self._outcomes)
-        if curves * len(stress) > _MOST_BLOCK_ROWS:
+        if curves * len(starts) > _MOST_BLOCK_ROWS:
             raise InputError(
-                f"{curves * len(stress):,} rows of blocks; the limit is {_MOST_BLOCK_ROWS:,}"
+                f"{curves * len(starts):,} rows of blocks; the limit is {_MOST_BLOCK_ROWS:,}"
             )
-
-        def of(found: Outcome) -> Floats:
-            parts = damage.endured(found, self._knee, self._task.cycles, stress)
-            return np.concatenate([life for _, life in parts])
-
-        life = self._each(of).reshape(curves, -1)
-        harm = np.where(np.isnan(life), np.nan, block_damage(counts, life))
+        life, harm = np.empty((2, len(self.dataset.batch), len(self._outcomes), len(starts)))
         with np.errstate(all="ignore"):
-            share = harm / harm.sum(axis=1, keepdims=True)
-        columns = {"stress": np.tile(stress, curves), "count": np.tile(counts, curves)}
+            for place, found in enumerate(self._outcomes):
+                for part, endured in damage.endured(found, self._knee, self._task.cycles, levels):
+                    each = endured[:, level]
+                    own = np.where(np.isnan(each), np.nan, block_damage(borne.counts, each))
+                    harm[part, place] = own = np.add.reduceat(own, starts, axis=1)
+                    life[part, place] = each if own.shape == each.shape else rows["count"] / own
+            share = harm / harm.sum(axis=2, keepdims=True)
+        columns = {name: np.tile(column, curves) for name, column in rows.items()}
         columns |= {"cycles": life.ravel(), "damage": harm.ravel(), "share": share.ravel()}
-        return self._frame(columns, self._along(), len(stress))
+        return self._frame(columns, self._along(borne=borne), len(starts))
+
+    def constants(self) -> pd.DataFrame:
+        """For a finite-element code: each curve as two slopes and the knee between them.
+
+        Those of a bent curve lie under it from ``from_cycles`` to ``to_cycles``, by at most the
+        share ``largest_gap`` of its stress. A model with constants of its own gives those instead.
+        """
+        if all(each.fit and each.fit.plugin.constants for each in self._outcomes):
+            found = [constants.of_model(each, self._task) for each in self._outcomes]
+        else:
+            found = [constants.two_slopes(each, self._knee, self._task) for each in self._outcomes]
+        columns = {name: np.stack([f[name] for f in found], axis=1).ravel() for name in found[0]}
+        message, usable = self._along(), self._each(lambda found: found.usable)
+        # That is said of the characteristic strength, which is not in this table.
+        message[:] = [joined(*(r for r in remarks_in(m) if r != EXTRAPOLATION)) for m in message]
+        for remark, where in constants.remarks(columns, self.stress_is).items():
+            add_remark(message, np.flatnonzero(where & usable), remark)
+        return self._frame({**columns, **self._meaning(1)}, message)
 
     def points(self, cycles: ArrayLike = _POINTS) -> pd.DataFrame:
         """The stress of each curve at each of ``cycles``, by default from 10³ to 10⁸."""
         task = self._task
         lives = np.array([positive("cycles", life) for life in np.ravel(cycles)])
         found = [damage.strengths(f, self._knee, task.cycles, lives) for f in self._outcomes]
-        untested = [task.untested(points.T, lives[:, None]).T for points in found]
+        beyond = [untested(self.dataset.batch, points, lives) for points in found]
         stress = np.stack(found, axis=1).ravel()
         columns = {
             "cycles": np.resize(lives, len(stress)),
             "stress": stress,
-            "extrapolated": np.stack(untested, axis=1).ravel() & ~np.isnan(stress),
+            "extrapolated": np.stack(beyond, axis=1).ravel() & ~np.isnan(stress),
             **self._meaning(len(lives)),
         }
         return self._frame(columns, self._along(), len(lives))

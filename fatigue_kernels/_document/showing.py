@@ -70,5 +70,6 @@ _VIEWS: dict[str, Callable[..., Iterable[Block]]] = {
     "groups": groups.groups,
     "design": design.design,
     "design details": design.details,
+    "constants": design.constants,
     "remarks": _log_remarks,
 }

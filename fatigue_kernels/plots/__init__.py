@@ -2,7 +2,7 @@
 
 from fatigue_kernels.plots._conditions import equivalent_stress, haigh
 from fatigue_kernels.plots._database import ranking
-from fatigue_kernels.plots._design_curves import design
+from fatigue_kernels.plots._design_curves import damage, design
 from fatigue_kernels.plots._diagnostics import probability, profile, residuals
 from fatigue_kernels.plots._diagrams import comparison, diagram, prediction
 from fatigue_kernels.plots._distribution import life_distribution
@@ -13,6 +13,7 @@ from fatigue_kernels.plots._saving import figure
 __all__ = [
     "comparison",
     "cost_rate",
+    "damage",
     "design",
     "diagram",
     "equivalent_stress",

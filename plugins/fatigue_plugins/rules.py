@@ -23,6 +23,7 @@ class Iiw(Rule):
     name = "iiw"
     summary = "The mean less 1.645·(1 + 1/√n) standard deviations"
     source = "After public accounts of the IIW recommendations, in their short form"
+    usual_slope = 3.0
 
     def factor(self, lines: Lines) -> Floats:
         return np.asarray(1.645 * (1 + 1 / np.sqrt(lines.n)))
