@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -20,6 +21,7 @@ from fatigue_kernels._results.prediction import Prediction
 from fatigue_kernels.plots import (
     _conditions,
     _database,
+    _strain_life,
 )
 from fatigue_kernels.plots import _style as style
 from fatigue_kernels.plots._fits import (
@@ -74,7 +76,12 @@ def _draw(ax: Axes, fit: Fit | BatchFit, wanted: Wanted) -> None:
     if isinstance(fit, BatchFit):
         return _draw_batch(ax, fit)
     entitle(ax, _subject(fit), fit)
-    return pictures_of(fit).draw(ax, fit, wanted)
+    if not _strain_life.has_constants(fit):
+        return pictures_of(fit).draw(ax, fit, wanted)
+    entitle(ax, "Strain-life curve", fit)
+    room = {**wanted.room, "stress": np.append(wanted.values("stress"), _strain_life.reach(fit))}
+    pictures_of(fit).draw(ax, fit, replace(wanted, room=room))
+    return _strain_life.draw(ax, fit)
 
 
 def _subject(fit: Fit) -> str:

@@ -1,0 +1,1 @@
+"""The six constants of a strain-controlled test."""
