@@ -86,6 +86,25 @@ class Picture:
 
 
 @dataclass
+class Plotted:
+    name: str
+    x: Sequence[float]
+    y: Sequence[float]
+    #: Points that are failures or runouts; or a line, which may be bold.
+    look: str = ""
+
+
+@dataclass
+class Chart:
+    """A picture as numbers, for a medium that draws its own."""
+
+    across: str
+    up: str
+    series: Sequence[Plotted]
+    logarithmic: tuple[bool, bool]
+
+
+@dataclass
 class Group:
     """Blocks side by side as far as the page is wide enough, or ``together`` on one page."""
 
@@ -99,7 +118,7 @@ class Folded:
     blocks: Sequence[Block]
 
 
-Block = Text | Bullets | Facts | Table | Picture | Group | Folded
+Block = Text | Bullets | Facts | Table | Picture | Chart | Group | Folded
 GAP = Text("")
 
 
@@ -121,3 +140,7 @@ class Document:
     appendix: list[Section]
     title: str = ""
     particulars: Mapping[str, str] = field(default_factory=dict)
+    #: Those who are to sign, each with a name if it is known.
+    signatures: dict[str, str] = field(default_factory=dict)
+    #: What only a workbook has, each on a sheet of its own.
+    sheets: list[Section] = field(default_factory=list)

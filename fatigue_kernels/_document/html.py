@@ -16,8 +16,8 @@ from fatigue_kernels.plots._legend import legend
 from fatigue_kernels.plots._saving import save
 
 _PHONE_WIDTH = 4.3
-# In millimetres. US Letter is shorter than A4.
-_PAPER, _SMALLEST_PICTURE = 249, 52
+# In millimetres: A4 within its margins.
+_PAPER, _SMALLEST_PICTURE = 267, 52
 # These would turn the text around them, and with it the digits of a number.
 _DIRECTION_MARKS = re.compile("[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
 
@@ -73,6 +73,7 @@ def _room_on_first_page(document: Document) -> tuple[Picture | None, int]:
     """
     room: float = _PAPER - 19 - 9  # the heading, and the picture's caption
     room -= 11 if document.particulars else 0
+    room -= 8 * len(document.signatures)
     for section in document.body:
         room -= 0 if section.name == "diagram" else 11
         for block in section.blocks:

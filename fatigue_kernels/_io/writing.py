@@ -20,6 +20,7 @@ from fatigue_kernels._io.files import atomic_path
 _FORMATS = ("csv", "json", "parquet", "xlsx")
 _MOST_SHEET_ROWS, _LONGEST_CELL, _EXACT_WHOLE = 1_048_575, 32_767, 10**15
 _FORMULA_START = r"[\t\r]|\s*[=+\-@]"
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 
@@ -78,21 +79,39 @@ def _write_parquet(table: pd.DataFrame, path: Path) -> None:
         parquet.write_table(columns, stream, use_dictionary=repeating)
 
 
+def require_room(rows: int) -> None:
+    if rows > _MOST_SHEET_ROWS:
+        raise InputError(
+            f"a sheet holds {_MOST_SHEET_ROWS:,} rows and this table has {rows:,}; "
+            "write .csv or .parquet"
+        )
+
+
+def for_a_sheet(text: str) -> str:
+    """With what XML cannot hold spelt out."""
+    text = _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], text)
+    if len(text) > _LONGEST_CELL:
+        raise InputError("a text in this table is too long for a sheet; write .csv or .parquet")
+    return text
+
+
+def store_text(cell: Any, text: str) -> None:
+    """Never as a formula, nor as an error such as #N/A; not even once it has been edited."""
+    cell.value, cell.data_type = for_a_sheet(text), "s"
+    if re.match(_FORMULA_START, text):
+        cell.quotePrefix = True
+
+
 def _write_workbook(table: pd.DataFrame, path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.utils import get_column_letter
 
-    if len(table) > _MOST_SHEET_ROWS:
-        raise InputError(
-            f"a sheet holds {_MOST_SHEET_ROWS:,} rows and this table has {len(table):,}; "
-            "write .csv or .parquet"
-        )
+    require_room(len(table))
     rows: list[Sequence[Any]] = [list(map(str, table.columns))]
     rows += zip(*(plain(column.tolist()) for _, column in table.items()), strict=True)
-    if any(isinstance(value, str) and len(value) > _LONGEST_CELL for row in rows for value in row):
-        raise InputError("a text in this table is too long for a sheet; write .csv or .parquet")
+    for text in (value for row in rows for value in row if isinstance(value, str)):
+        for_a_sheet(text)  # a write-only book cannot be given up half-way
     book = Workbook(write_only=True)
     sheet = book.create_sheet("results")
     sheet.freeze_panes = "A2"
@@ -105,8 +124,7 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
             value = str(value)
         if not isinstance(value, str) or not value:
             return None if value == "" else value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(lambda c: ascii(c[0])[1:-1], value))
-        text.data_type = "s"  # never a formula, nor an error such as #N/A
+        store_text(text := WriteOnlyCell(sheet), value)
         return text
 
     for row in rows:

@@ -1,4 +1,4 @@
-"""One self-contained HTML page about a test series, or about a database of them."""
+"""One self-contained HTML page or workbook, about a test series or a database of them."""
 
 from __future__ import annotations
 
@@ -41,6 +41,7 @@ def report(
     material: str | None = None,
     reference: str | None = None,
     author: str | None = None,
+    checked_by: str | None = None,
     date: str | None = None,
     units: str | None = None,
     notes: Sequence[str] = (),
@@ -48,6 +49,8 @@ def report(
     **options: Any,
 ) -> None:
     """Write design values, warnings, pictures, their basis and the data as one HTML page.
+
+    If ``path`` ends in .xlsx it is a workbook, which also has the design curve and a chart.
 
     The values are those of the model ``auto``, among the ``models`` if several are named: a life at
     each ``stress`` or critical ``crack`` and a strength at each of ``cycles``, by default at round
@@ -58,17 +61,21 @@ def report(
     that takes them, at the ``given`` values or else at each tested condition. With a ``group`` the
     page says whether the groups differ, and if they do, it gives values for each.
 
-    ``material``, ``reference``, ``author`` and ``date`` stand under the ``title``. ``units`` are
-    those of the stress, or of the crack size; they label the numbers, and convert none.
+    ``material``, ``reference`` and ``date`` stand under the ``title``, with lines to sign for the
+    ``author`` and for whom it is ``checked_by``. ``units`` are those of the stress, or of the crack
+    size; they label the numbers, and convert none.
+
+    Any of ``rule``, ``slope``, ``knee_cycles``, ``below``, ``spectrum`` and ``history`` (with
+    ``mean_stress`` and ``tested_ratio``) adds what ``design`` gives for them.
 
     ``notes`` join the warnings, and ``record`` the facts that are needed to repeat the report.
-    The ``options`` say how to read the data, as for ``fit``; so does the name of a column given as
-    ``stress``, ``cycles`` or ``crack``.
+    The other ``options`` say how to read the data, as for ``fit``; so does the name of a column
+    given as ``stress``, ``cycles`` or ``crack``.
     """
     # Jinja2 and matplotlib load only here, so that they cost other calls nothing.
+    from fatigue_kernels._document.blocks import Section
     from fatigue_kernels._document.html import as_html
-    from fatigue_kernels._report import database, further, series
-    from fatigue_kernels._report.appendix import repetition
+    from fatigue_kernels._report import appendix, curve_sheet, database, further, rules, series
     from fatigue_kernels._report.request import make_request
 
     share = failure_probability(probability, survival, _USUAL_SHARE)
@@ -78,8 +85,12 @@ def report(
             options[role], at[role] = name, ()
     listed = [models] if isinstance(models, str | Model | type) else models or ()
     named = list(dict.fromkeys(map(get_model, listed)))
+    asked = {name: options.pop(name, None) for name in rules.KEYWORDS}
+    asked = {name: value for name, value in asked.items() if value is not None}
+    if "history" in asked:
+        asked |= {name: options[name] for name in ("decimal", "encoding") if name in options}
     frame = intake(data, named, by, cast(ReadOptions, options))
-    stated = {"Material": material, "Reference": reference, "Author": author, "Date": date}
+    stated = {"Material": material, "Reference": reference, "Date": date}
     particulars = {name: str(text) for name, text in stated.items() if text}
     steering: BoundOptions = {"seed": seed, "resamples": resamples, "progress": progress}
     with atomic_path(path) as draft, using_threads(threads):
@@ -88,9 +99,25 @@ def report(
             groups = further.Groups(frame, group, named, keys, steering)
             keys, notes = keys + ([group] if not groups.pooled else []), [groups.note, *notes]
         request = make_request(frame, named, keys, at, confidence, steering, units, given, group)
+        shared = {"model": named and request.model, "given": given, "confidence": confidence}
+        by_rule = rules.ByRule(request, asked, shared) if asked else None
         contents = (database if request.by else series).compose(request, notes)
+        if by_rule:
+            contents.body.insert(3, by_rule.section())
         if groups:
             contents.body.insert(3, groups.section(request.frame))
-        contents.appendix.append(repetition(request, record or {}))
+        contents.appendix.append(appendix.repetition(request, record or {}))
         contents.title, contents.particulars = title or "Fatigue test report", particulars
-        draft.write_text(as_html(contents), encoding="utf-8", errors="replace")
+        contents.signatures = {
+            "Prepared by": str(author or ""),
+            "Checked by": str(checked_by or ""),
+        }
+        if os.fspath(path).lower().endswith(".xlsx"):
+            from fatigue_kernels._document.workbook import write_workbook
+
+            contents.body = [section for section in contents.body if section.name != "data"]
+            contents.sheets = [Section("data", "Specimens", [appendix.specimens(request, True)])]
+            contents.sheets += curve_sheet.sheet(request, by_rule.curves if by_rule else None)
+            write_workbook(contents, draft)
+        else:
+            draft.write_text(as_html(contents), encoding="utf-8", errors="replace")

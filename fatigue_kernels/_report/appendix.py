@@ -29,25 +29,34 @@ from fatigue_kernels.plots._style import heading, percent
 _OPEN_ROWS, _MOST_ROWS = 300, 5000
 
 
-def data(request: Request) -> list[Section]:
-    """The section, unless the rows are too many to list."""
-    frame, cracks = request.dataset.table(), request.dataset.has_cracks
-    if len(frame) > _MOST_ROWS:
-        return []
-    order = request.dataset.original_rows() if kind_of(request.model).fixed == "cycles" else None
-    if order is not None and not request.by:  # that of an up-and-down test is part of its record
-        frame = frame.take(np.argsort(order))
-    roles = request.measured
-    named = *request.by, *["specimen"] * cracks, *request.dataset.batch.further
+def specimens(request: Request, as_read: bool) -> Table:
+    """Sorted, unless they are wanted in the order in which they were read."""
+    dataset = request.dataset
+    frame, cracks, roles = dataset.table(), dataset.has_cracks, request.measured
+    if as_read and (order := dataset.original_rows()) is not None:
+        frame = dataset.with_names(frame).take(np.argsort(order))
+    named = *request.by, *(["specimen"] if "specimen" in frame else []), *dataset.batch.further
     labels = [name for name in dict.fromkeys(named) if name not in roles]
-    keys = texts({name: map(label, frame[name]) for name in labels})
+    further = [name for name in dataset.batch.further if frame[name].dtype.kind == "f"]
+    keys = [Column(name, list(map(label, frame[name])), name in further) for name in labels]
+    measured = {role: heading(frame, role) for role in roles}
+    if "failed_after" in frame:
+        measured["failed_after"] = "Last seen sound"
     columns = [
-        Column(heading(frame, role), [rounded(value, 12) for value in frame[role].tolist()], True)
-        for role in roles
+        Column(said, [rounded(value, 12) for value in frame[name].tolist()], True)
+        for name, said in measured.items()
     ]
     if not cracks:
         columns += texts({"Result": ("runout" if flag else "failure" for flag in frame["runout"])})
-    whole = Table(keys, columns)
+    return Table(keys, columns)
+
+
+def data(request: Request) -> list[Section]:
+    """The section, unless the rows are too many to list."""
+    if len(request.dataset.batch.cycles) > _MOST_ROWS:
+        return []
+    # The order of an up-and-down test is part of its record.
+    whole = specimens(request, kind_of(request.model).fixed == "cycles" and not request.by)
     narrow = len(whole.all_columns) <= 3
     across = 1 if len(whole) <= 12 else 3 if narrow else 2
     # Side by side, a page at a time, so that the order survives printing.

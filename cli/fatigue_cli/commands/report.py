@@ -18,6 +18,7 @@ from fatigue_cli.options.common import (
 )
 from fatigue_cli.options.output import protect_input
 from fatigue_cli.options.ranges import at_option
+from fatigue_cli.options.rules import Rules, rule_options
 from fatigue_cli.options.source import Source, source_options
 from fatigue_cli.options.spelling import shell_line
 
@@ -25,9 +26,9 @@ from fatigue_cli.options.spelling import shell_line
 _INCIDENTAL = "path", "threads", "scheduler"
 
 
-@click.command(short_help="Write design values, pictures and warnings as one page.")
+@click.command(short_help="Write design values, pictures and warnings as a page or workbook.")
 @models_option
-@click.option("-o", "--output", "path", required=True, metavar="FILE", help="The .html to write.")
+@click.option("-o", "--output", "path", required=True, metavar="FILE", help="The .html or .xlsx.")
 @at_option("stress", "S", "Give a design life at this stress.")
 @at_option("cycles", "N", "Give a design strength here.  [default: round lives within the tests]")
 @at_option("crack", "A", "Give a design life to this critical crack size.")
@@ -40,12 +41,14 @@ _INCIDENTAL = "path", "threads", "scheduler"
     metavar="C",
     help="Of the design values.  [default: 0.95; no bounds for over 50 series]",
 )
+@rule_options
 @seed_option
 @resamples_option
 @click.option("--title", metavar="TEXT", help="The page's heading.")
 @click.option("--material", metavar="TEXT", help="What was tested.")
 @click.option("--reference", metavar="TEXT", help="The number of the report or order.")
-@click.option("--author", metavar="TEXT", help="Who answers for the report.")
+@click.option("--author", metavar="TEXT", help="Who prepared the report.")
+@click.option("--checked-by", metavar="TEXT", help="Who is to check it.")
 @click.option("--date", metavar="TEXT", help="The date to print.")
 @click.option("--units", metavar="UNIT", help="Of the stress or crack size, as MPa; a label only.")
 @source_options
@@ -53,24 +56,28 @@ def report(
     source: Source,
     models: tuple[str, ...],
     path: str,
+    rules: Rules,
     at_stress: tuple[float, ...],
     at_cycles: tuple[float, ...],
     at_crack: tuple[float, ...],
     **settings: Any,
 ) -> None:
-    """Write design values, pictures and warnings about DATA as one HTML page.
+    """Write design values, pictures and warnings about DATA as one HTML page or workbook.
 
     The design values are those of predict -m auto; with several -m, of auto among those. With
     --by, the page is an overview of all series. The --at options and -p may be repeated.
+    Any option of design, such as --slope or --history, adds the rules, classes and damage.
 
     \b
     Example:
       fatigue report tests.csv --at-cycles 2e6 --units MPa --material S355 -o report.html
       fatigue report database.csv --by series -o overview.html
+      fatigue report welds.csv --rule iiw --slope 3 --history loads.csv -o report.xlsx
     """
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise click.UsageError(f"{path}: -o takes a .html file")
-    protect_input(source.data, path)
+    if Path(path).suffix.lower() not in (".html", ".htm", ".xlsx"):
+        raise click.UsageError(f"{path}: -o takes a .html or .xlsx file")
+    for read in (source.data, rules.loads):
+        protect_input(read, path)
     if not settings["probability"]:
         del settings["probability"]
 
@@ -80,6 +87,12 @@ def report(
     # The page goes to other people, who have no use for the sender's folders.
     name = "standard input" if source.data == "-" else Path(source.data).absolute().name
     digest = frame.attrs.get("source", {}).get("sha256") or _hash(Path(source.data))
+    record = {"Command": _command(), "Input": name, "SHA-256 of the input": digest}
+    if rules.loads:
+        record |= {
+            "Loads": Path(rules.loads).name,
+            "SHA-256 of the loads": _hash(Path(rules.loads)),
+        }
     fk.report(
         frame,
         path,
@@ -89,7 +102,8 @@ def report(
         cycles=at_cycles,
         crack=at_crack,
         threads=source.threads,
-        record={"Command": _command(), "Input": name, "SHA-256 of the input": digest},
+        record=record,
+        **rules.keywords(source),
         **{key: value for key, value in settings.items() if value is not None},
     )
     click.echo(f"Wrote {path}", err=True)
@@ -118,5 +132,6 @@ def _command() -> str:
             values = context.params[name] if option.multiple else [context.params[name]]
             for value in values:
                 text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+                text = Path(text).name if name in ("spectrum", "history") else text
                 words += [option.opts[0]] if option.is_flag else [option.opts[0], text]
-    return shell_line([*words, "-o", "report.html"])
+    return shell_line([*words, "-o", "report" + Path(context.params["path"]).suffix])
