@@ -1,6 +1,7 @@
 """Pictures of fits. Each function draws on ``ax``, or on a new figure, and returns the Axes."""
 
 from fatigue_kernels.plots._conditions import equivalent_stress, haigh
+from fatigue_kernels.plots._cracks import growth_rates
 from fatigue_kernels.plots._database import ranking
 from fatigue_kernels.plots._design_curves import damage, design
 from fatigue_kernels.plots._diagnostics import probability, profile, residuals
@@ -19,6 +20,7 @@ __all__ = [
     "equivalent_stress",
     "figure",
     "groups",
+    "growth_rates",
     "haigh",
     "life_distribution",
     "plan_variance",

@@ -37,19 +37,39 @@ def figure(path: str) -> AbstractContextManager[Axes]:
 def plot_fit(
     fit: Fit | BatchFit, path: str, show: str = "parameters", diagram: str | None = None
 ) -> None:
-    """The usual diagram; for one series, ``show`` may ask for its residuals or its levels."""
+    """The usual diagram; for one series, ``show`` may ask for its residuals, levels or rates."""
     from fatigue_kernels import Fit, plots
 
     kinds = {"residuals": ("s-n", "one-level"), "levels": ("s-n", "one-level", "pass-fail")}
+    if show == "rates" and not isinstance(fit, Fit):
+        raise click.UsageError("--plot draws the rates of one series; choose it with --where")
+    if not diagram and isinstance(fit, Fit) and _has_growth_law(fit):
+        with plots.figure(path, (11.0, 4.6)) as ax:
+            panels = ax.figure.add_gridspec(1, 2)
+            ax.set_subplotspec(panels[0])
+            beside = ax.figure.add_subplot(panels[1])
+            plots.diagram(fit, ax=ax)
+            plots.growth_rates(fit, ax=beside)
+            # One title serves both, and has room for the model's settings.
+            ax.figure.suptitle(ax.get_title("left"), x=0.01, ha="left", fontsize=10)
+            for panel in (ax, beside):
+                panel.set_title("", loc="left")
+        return
     with figure(path) as ax:
         if diagram:
             if not isinstance(fit, Fit):
                 raise click.UsageError("--diagram draws one series; choose it with --where")
             (plots.haigh if diagram == "haigh" else plots.equivalent_stress)(fit, ax=ax)
+        elif show == "rates" and isinstance(fit, Fit):
+            plots.growth_rates(fit, ax=ax)
         elif fit.plugin.data in kinds.get(show, ()) and isinstance(fit, Fit):
             (plots.residuals if show == "residuals" else plots.probability)(fit, ax=ax)
         else:
             plots.diagram(fit, ax=ax)
+
+
+def _has_growth_law(fit: Fit) -> bool:
+    return fit.dataset.has_cracks and bool(fit.rates()["fitted_da_dn"].notna().any())
 
 
 def plot_comparison(frame: pd.DataFrame, table: pd.DataFrame, path: str) -> None:
