@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from column_support import scipy_regression
 from scipy import optimize, stats
-from support import LAWS, dataset, run, run_table, simulate_line
+from support import LAWS, dataset, run, run_table, shared_path, simulate_line
 
 import fatigue_kernels as fk
 
@@ -193,3 +193,10 @@ def test_groups_are_compared_with_covariates_allowed_for():
     start = np.r_[np.linalg.lstsq(terms, y)[0], -1, 0]
     gain = -optimize.minimize(cost, start, tol=1e-10).fun - y.sum() - loglik[-1]
     assert table.loglik[3] - table.loglik[2] == pytest.approx(gain, abs=1e-5)
+
+
+def test_groups_that_mix_ratios_and_temperatures_are_not_called_poolable():
+    ask = "compare", shared_path("cases/three_heats.csv"), "--group", "Supplier", "--resamples", 199
+    assert run_table(*ask).poolable.isna().all()
+    table = run_table(*ask, "--ratio", "R", "--covariate", "Temp (C)")
+    assert not table.poolable.any() and table.differs[1]

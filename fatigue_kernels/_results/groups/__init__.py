@@ -22,7 +22,8 @@ from fatigue_kernels._core.errors import InputError, log
 from fatigue_kernels._core.grouping import group as group_rows
 from fatigue_kernels._core.parallel import Progress, for_chunks
 from fatigue_kernels._core.query import Confidence
-from fatigue_kernels._core.remarks import Remark, as_error, facts
+from fatigue_kernels._core.remarks import Remark, as_error, facts, remarks_in
+from fatigue_kernels._core.wording import quoted
 from fatigue_kernels._inference.groups.lines import LINES, Groups
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._results.display import sentence
@@ -58,6 +59,7 @@ def compare_groups(
     assert dataset.keys is not None and dataset.failures is not None
     series = group_rows(dataset.keys, by_columns(by))
     labels, sizes, failures = dataset.keys[group].tolist(), dataset.batch.sizes, dataset.failures
+    unlike = series.keys is None and _has_unlike_tests(frame, group)
     rows: list[list[dict[str, Any]]] = [[] for _ in series.offsets[1:]]
 
     def work(chunk: slice) -> None:
@@ -76,7 +78,7 @@ def compare_groups(
             else:
                 batch = dataset.batch.take(own)
                 groups = Groups(batch, law, slope, _covariates(dataset, batch))
-                found = Study(groups, group, labels[own], confidence).rows()
+                found = Study(groups, group, labels[own], confidence, unlike).rows()
             rows[place] = [{**row, **counts} for row in found]
 
     for_chunks(dataset.batch.offsets[series.offsets], work, progress)
@@ -105,7 +107,17 @@ def study_of(
     if obstacle := _obstacle_to(dataset, slice(0, len(labels)), group, labels):
         raise InputError(obstacle)
     groups = Groups(dataset.batch, *_line_settings(models), _covariates(dataset, dataset.batch))
-    return Study(groups, group, labels, confidence)
+    return Study(groups, group, labels, confidence, _has_unlike_tests(frame, group))
+
+
+def _has_unlike_tests(frame: pd.DataFrame, group: str) -> bool:
+    """Whether reading found a sign of them, in a column that is not allowed for."""
+    known = [group, *(split_term(term)[0] for term in named_terms(frame.attrs))]
+    return any(
+        remark.code == "unlike-tests" and not any(quoted(name) in remark.fact for name in known)
+        for note in frame.attrs.get("notes", ())
+        for remark in remarks_in(note)
+    )
 
 
 def is_of_groups(comparison: pd.DataFrame) -> bool:

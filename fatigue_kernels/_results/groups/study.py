@@ -30,8 +30,15 @@ DIFFERENCES = ("strength_ratio", "life_ratio", "slope_difference", "scatter_rati
 
 class Study:
     def __init__(
-        self, groups: Groups, column: str, labels: Sequence[Any], confidence: Confidence
+        self,
+        groups: Groups,
+        column: str,
+        labels: Sequence[Any],
+        confidence: Confidence,
+        unlike: bool,
     ) -> None:
+        """``unlike``: the tests also differ in something that is not allowed for."""
+        self._unlike = unlike
         self.groups, self._keys, self._confidence = groups, labels, confidence.confidence
         # A bare number would be lost among the figures of a sentence.
         self.labels = [
@@ -89,6 +96,11 @@ class Study:
             return (
                 None,
                 f"to pool the groups is to assume that they are alike in {listed(untested)}",
+            )
+        if self._unlike:
+            return None, (
+                "this does not show that the groups can be pooled, as the tests also differ in "
+                "other ways, which can hide a difference; name their columns as ratio or covariates"
             )
         return True, "the groups may be pooled, if differences of that size would not matter"
 
