@@ -11,7 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
+from fatigue_kernels._core.remarks import remarks_in
 from fatigue_kernels._results.fits import Fit
+from fatigue_kernels._results.tables import messages_of
 from fatigue_kernels.kernels.jit import Flags, Floats
 from fatigue_kernels.plots import _style as style
 from fatigue_kernels.plots._fits import column, entitle, excuse, predict, require, state, usable
@@ -64,6 +66,14 @@ def _sizes(ax: Axes, fit: Fit, probability: float) -> tuple[Floats, Floats]:
     cycles = start + (ax.get_xlim()[1] - start) * np.linspace(1e-3, 1, 150)
     sizes = column(predict(fit, cycles=cycles, probability=probability))
     return cycles, np.minimum(sizes, 2 * ax.get_ylim()[1])  # a crack may have run away
+
+
+def excuse_unanswered(ax: Axes, fit: Fit) -> bool:
+    """True, with the reason in the picture, if a usable fit gives no sizes: as for mixed loads."""
+    row = predict(fit, cycles=ax.get_xlim()[1])
+    if unanswered := usable(fit) and bool(np.isnan(column(row)[0])):
+        style.remark(ax, f"No curve: {remarks_in(messages_of(row)[0])[0].fact}")
+    return unanswered
 
 
 def draw_median(ax: Axes, fit: Fit, **look: Any) -> None:

@@ -164,6 +164,8 @@ class _Cracks(Pictures):
         _cracks.draw_paths(ax, data, "#b5b5b5" if now else style.GREY, "test specimens")
         _cracks.draw_present(ax, fit)
         _cracks.draw_critical(ax, wanted.room["critical"])
+        if _cracks.excuse_unanswered(ax, fit):
+            return
         self._fitted(ax, fit, label="median", **_FITTED)
         if usable(fit):
             _cracks.draw_bands(ax, fit, wanted.shares)

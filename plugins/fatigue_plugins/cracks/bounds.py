@@ -50,8 +50,9 @@ class _Fits:
         return centre, np.sqrt(squares) / _STEP
 
 
-def _truths(model: Model, estimates: Estimates, shapes: Floats) -> list[Estimates]:
-    """If the fit is near the edge: the fit with a larger but plausible unit effect.
+def _truths(model: Model, estimates: Estimates, shapes: Floats, sure: float) -> list[Estimates]:
+    """If the fit is near the edge: the fit with a larger unit effect, which the true one stays
+    below with the confidence ``sure``.
 
     A few specimens that happen to be alike give resamples that pile up on the edge and
     understate the pivot's tails: just when the bound needs them.
@@ -62,7 +63,7 @@ def _truths(model: Model, estimates: Estimates, shapes: Floats) -> list[Estimate
 
     params, chance, count = estimates.params.copy(), 1 / np.mean(shapes), len(shapes)
     spread = params[0, CV] ** 2
-    plausible = (spread + chance) * count / chdtri(count - 1, 0.9) - chance
+    plausible = (spread + chance) * count / chdtri(count - 1, sure) - chance
     clear_of_edge = chance * count / chdtri(count - 1, 0.998) - chance
     larger = min(plausible, clear_of_edge, _AMPLE_SPREAD)
     params[0, CV] = np.sqrt(larger)
@@ -91,6 +92,7 @@ def bound_series(
     batch: Batch,
     estimates: Estimates,
     answers: Answers,
+    sure: float = 0.9,
 ) -> None:
     """Bound the ``answers`` of the one series in ``batch``. ``new`` gives each fit's new part."""
     from scipy.special import ndtri
@@ -123,7 +125,7 @@ def bound_series(
         answers.remark(0, Remark("approximate-bound", said))
     else:
         calibrated = confidence.interval == "calibrated"
-        truths = _truths(model, estimates, shapes) if calibrated else []
+        truths = _truths(model, estimates, shapes, sure) if calibrated else []
         calibration = Calibration(model, batch, estimates, confidence, truths)
         bounds = np.full((len(levels), len(query)), np.nan)
         if calibrated:

@@ -37,6 +37,8 @@ from fatigue_plugins.cracks.thinning import thinned
 _LACKING = "mean_crack", "mode_crack", "skewness"
 # Dimensions that differ by no more than this share are those of one kind of specimen.
 _ALIKE = 0.02
+# Bounds allow for any beta_cv that this confidence leaves open, and so lose at most the rest.
+_SURE = 0.99
 
 
 class Paris(Model):
@@ -77,7 +79,7 @@ class Paris(Model):
             for name, text in self._settings.items()
             if name in DIMENSIONS
         }
-        self.phrases |= {"geometry=mt": "M(T)", "geometry=ct": "C(T)"}
+        self.phrases |= {"geometry=mt": "M(T) specimen", "geometry=ct": "C(T) specimen"}
         self.conditions = (*STATE, *geometry.needs)
         self.parameters = (
             Parameter("m", "exponent of ΔK"),
@@ -211,7 +213,7 @@ class Paris(Model):
         def new(values: Values) -> SizedPart:
             return replace(self._new(values, {**known, **given}), delay=p["_delay"])
 
-        bound_series(model, new, query, readings, fit, answers)
+        bound_series(model, new, query, readings, fit, answers, _SURE)
 
     def cdf(self, p: Values, stress: Floats, cycles: Floats) -> Floats:
         """The critical crack size stands in place of the stress, as it does in ``quantile``."""

@@ -26,6 +26,8 @@ from fatigue_plugins.kernels.cracks.paris_fit import (
     fit_paris,
 )
 
+# With more than this share of readings unchanged, rounding shapes the fit.
+_COARSE = 0.1
 _ALONE = Remark(
     "one-path",
     "one path cannot show how specimens differ, so beta_cv is taken as 0, and lives and bounds "
@@ -161,6 +163,13 @@ def _fit_sound(
     found.mark(alone & usable, Status.OK, _ALONE)
     paths.describe_start(batch, begins, np.ones(len(batch)), found)
     paths.report_unchanged(batch, rise == 0, gauge, False, found)
+    coarse = found.extras["unchanged"] > _COARSE * (batch.sizes - batch.total(begins))
+    said = Remark(
+        "reading-error",
+        "the gauge is as coarse as the growth between readings, which makes m too small",
+        "keep only readings that are several of its steps apart",
+    )
+    found.mark(usable & coarse, Status.OK, said)
     paths.report_single_readings(batch, begins, found)
     _report_falls(batch, readings, rise < 0, found)
     _report_correlation(strides, first_strides, long, found)
