@@ -13,13 +13,13 @@ from fatigue_kernels._design import damage
 from fatigue_kernels._design.outcomes import Outcome, Task
 from fatigue_kernels.kernels.jit import Flags, Floats
 
-_PER_DECADE = 10
+_PER_DECADE, _FINER = 10, 4
 _WIDEST_GAP = 0.1
 _FACTOR_POINTS = 12
 #: A code is asked for lives up to this one, however short the tests were.
 _LONG_LIFE = 1e7
 # In ln stress, for constants that are typed in with four digits.
-_ROUNDING = 1e-3
+_ROUNDING = 2e-3
 
 
 class Slopes(NamedTuple):
@@ -42,8 +42,10 @@ def two_slopes(found: Outcome, knee: damage.Knee, task: Task) -> dict[str, Float
     spans = {series: _spans(task, series) for series in np.flatnonzero(found.pointwise).tolist()}
     if spans:
         ends = [end for own in spans.values() for span in own for end in span]
-        steps = np.arange(min(ends) - 1, max(ends) + 2)
-        lives = 10 ** (steps / _PER_DECADE)
+        # A posterior's bound is cheap at many lives, and its sample leaves small kinks in it.
+        fine = _FINER if found.fit and "posterior" in found.fit.plugin.intervals else 1
+        steps = np.arange(fine * min(ends) - 1, fine * max(ends) + 2)
+        lives = 10 ** (steps / (fine * _PER_DECADE))
         bounds = found.strengths(lives)
     for series, own in spans.items():
         # A slope that was held is kept as long as any range allows.
@@ -51,7 +53,7 @@ def two_slopes(found: Outcome, knee: damage.Knee, task: Task) -> dict[str, Float
         for slope, (first, last) in itertools.product(held, own):
             if bends[series]:  # the user's knee ends the line that is sought
                 last = max(math.ceil(_step(cycles)), first + 1)
-            inside = (steps >= first - 1) & (steps <= last + 1)
+            inside = (steps >= fine * first - 1) & (steps <= fine * last + 1)
             slopes = _under(lives[inside], bounds[series, inside], cycles, not bends[series], slope)
             if slopes is not None:
                 rows[series] = slopes

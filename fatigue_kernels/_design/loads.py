@@ -84,6 +84,12 @@ def of_history(
     if not len(ranges):
         raise InputError("the history has no cycle: its values are all the same")
     remarks = [correction.remark]
+    if measure := measures.stated({"labels": {"stress": heading}}):
+        said = f"the history is headed {heading!r}, like a spectrum's {measure}s"
+        if counts.sum() == 1:
+            raise InputError(f"{said}, and has a single cycle; give a spectrum as `spectrum=`")
+        said += ", but was counted as a signal in time"
+        remarks.append(Remark("stress-measure", said, "give a spectrum as --spectrum"))
     if not unit:
         said = "the history is taken to be in the unit of the tests"
         remarks.append(Remark("unit-assumed", said, severity="note"))

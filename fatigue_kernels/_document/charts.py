@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from openpyxl.chart import Reference, ScatterChart, Series
+from openpyxl.chart.axis import ChartLines
 from openpyxl.chart.shapes import GraphicalProperties
 from openpyxl.drawing.line import LineProperties
 
@@ -30,8 +31,7 @@ def native_chart(chart: Chart, data: Any) -> ScatterChart:
             (2 * place + 1, chart.across, series.x),
             (2 * place + 2, series.name, series.y),
         ):
-            store_text(cell := data.cell(1, column), heading)
-            data.column_dimensions[cell.column_letter].width = 18
+            store_text(data.cell(1, column), heading)
             for row, value in enumerate(values, 2):
                 data.cell(row, column, value)
             columns.append(Reference(data, column, 2, column, len(values) + 1))
@@ -58,14 +58,14 @@ def native_chart(chart: Chart, data: Any) -> ScatterChart:
 def _axis(axis: Any, title: str, values: Sequence[float], logarithmic: bool) -> None:
     axis.title, axis.delete, axis.crosses = for_a_sheet(title), False, "min"
     axis.title.overlay = False
-    axis.majorGridlines.spPr = GraphicalProperties(ln=LineProperties(solidFill="D9D9D9"))
-    if logarithmic and values:
-        # A spreadsheet labels only the powers of the base, counted from the axis' start.
-        low, high = min(values), max(values)
-        base, power = 10 if high > 30 * low else 2, 10.0 ** math.floor(math.log10(low))
-        start = power * next(
-            lead for lead in ((1,) if base == 10 else (5, 2, 1)) if lead * power <= low
-        )
-        axis.scaling.logBase, axis.majorUnit, axis.scaling.min = base, base, start
-        axis.scaling.max = start * base ** (math.floor(math.log(high / start, base)) + 1)
-        axis.number_format = "#,##0" if start >= 1 else "General"
+    axis.majorGridlines.spPr = _pale("D9D9D9")
+    # A spreadsheet labels a log axis at powers of ten only, which a narrow one would lack.
+    if logarithmic and values and max(values) > 10 * min(values):
+        first, last = math.floor(math.log10(min(values))), math.ceil(math.log10(max(values)))
+        axis.scaling.logBase, axis.scaling.min, axis.scaling.max = 10, 10.0**first, 10.0**last
+        axis.minorGridlines = ChartLines(_pale("EFEFEF"))
+        axis.number_format = "#,##0" if first >= 0 else "General"
+
+
+def _pale(colour: str) -> GraphicalProperties:
+    return GraphicalProperties(ln=LineProperties(solidFill=colour))

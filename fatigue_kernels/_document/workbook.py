@@ -121,7 +121,7 @@ class _Sheet:
                 for part in block.blocks:
                     self.show(part)
             case blocks.Chart():
-                data = self._book.create_sheet(_CHART_DATA)
+                data = _Sheet(self._book, _CHART_DATA).cells
                 self.cells.add_chart(native_chart(block, data), f"A{self._row}")
                 self._row += 25
 

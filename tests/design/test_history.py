@@ -176,6 +176,12 @@ def test_the_command_tells_which_ranges_do_the_damage(tmp_path):
         assert refused.exit_code == 2 and cause in refused.stderr
 
 
+def test_a_spectrum_is_not_counted_as_a_history_in_silence():
+    with pytest.raises(fk.InputError, match="spectrum"):
+        damage(ROOT / "examples/simulated_spectrum.csv")
+    assert "stress-measure" in damage(pd.Series([200, 50, 150, 20], name="Stress range")).remarks
+
+
 def test_a_named_column_of_ratios_gives_the_tested_ratio():
     data = ROOT / "examples/simulated_ratios.csv"
     options = {"ratio": "R", "stress_is": "amplitude", "history": HISTORY, "mean_stress": "swt"}
