@@ -61,7 +61,9 @@ def _check_declarations(model: Model) -> None:
 
     keys = [*model.names, *model.option, *(split_term(t)[0] for t in model.further_columns)]
     for key in keys:
-        named = key.isidentifier() or model.covariates  # which may lend their headings
+        # Covariates lend their headings, as do columns that the model string names.
+        own = key in vars(model).get("further_columns", ())
+        named = key.isidentifier() or model.covariates or own
         if keys.count(key) > 1 or key in _RESULT_COLUMNS or not named:
             raise ValueError(f"its key {key!r} is repeated, reserved or not an identifier")
     if not defines(model, "fit") and not (defines(model, "loglik") and defines(model, "start")):
