@@ -19,6 +19,7 @@ from fatigue_kernels._inference.bounds.studentised import answer_from_curve
 from fatigue_kernels._inference.fitting import fit_series
 from fatigue_kernels._inference.incomplete_gamma import incomplete_gamma
 from fatigue_kernels._inference.repeats import repeat_test
+from fatigue_kernels._models.curve import CurveModel
 from fatigue_kernels._models.model import Model
 from fatigue_kernels._models.registry import get_model, register
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
@@ -31,6 +32,7 @@ __all__ = [
     "Calibration",
     "Confidence",
     "Covariate",
+    "CurveModel",
     "Dataset",
     "Estimates",
     "Flags",

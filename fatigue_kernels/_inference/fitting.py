@@ -78,7 +78,7 @@ def fit_series(
         for row, request in zip(rows, requests, strict=True):
             several = isinstance(request, np.ndarray) and request.ndim == 2
             row[:] = request[chosen] if several else request  # type: ignore[index]
-        if part.failed_after is None or (compiled and "fit" in model.inspection_hooks):
+        if part.failed_after is None:
             return fit(part, *rows)
         return _checked(model, part, fit_inspected(model, fit, part, *rows))
 

@@ -63,6 +63,8 @@ _MAX_EVALUATIONS = 400
 _NEAR_TOP = 0.05
 # In a bent valley, aiming at the pin time after time would go round in circles.
 _MOST_AIMS = 4
+# Damping that stills the directions whose curvature is under this share of a coordinate's own.
+_STEEP = 0.03
 PIN_ROUNDS = 7
 PIN_TOLERANCE = 1e-7
 
@@ -113,7 +115,7 @@ def maximise(
                 chosen = rows[:1] if part else rows[1:]
                 share = objective(solver.trial, chosen, setup, gradient, hessian)
                 if part:
-                    share, violation = pin_penalty(solver, share, target, stiffness, multiplier)
+                    share, violation = _pin_penalty(solver, share, target, stiffness, multiplier)
                 value += share
             climbing = advance(solver, value)
             if pinned and climbing and solver.value == value and aims < _MOST_AIMS:
@@ -156,7 +158,7 @@ def probit(log_survival: float) -> tuple[float, float, float]:
 
 
 @helper
-def pin_penalty(
+def _pin_penalty(
     solver: Solver, log_survival: float, target: float, stiffness: float, multiplier: float
 ) -> tuple[float, float]:
     """Add the pin's terms to the derivatives; return its term in the value, and the violation.
@@ -280,6 +282,25 @@ def place_trial(solver: Solver) -> None:
         elif point >= solver.upper[i] - slack and solver.step[i] > 0.0:
             point = solver.upper[i]
         solver.trial[i] = point
+
+
+@helper
+def return_to_valley(solver: Solver) -> bool:
+    """Move a trial that has left a bent valley back into it, along its steep directions only.
+
+    The step that led there is kept, for the line search. False if the trial was not moved.
+    """
+    if not _factorise(solver, _STEEP):
+        return False
+    kept = solver.pin_gradient
+    for i in range(solver.size):
+        kept[i], solver.step[i] = solver.step[i], solver.gradient[i]
+    _solve(solver)
+    for i in range(solver.size):
+        point = solver.trial[i] + solver.step[i]
+        solver.trial[i] = min(max(point, solver.lower[i]), solver.upper[i])
+        solver.step[i] = kept[i]
+    return True
 
 
 @helper

@@ -15,18 +15,18 @@ from fatigue_kernels.kernels.identifiability import NO_SCATTER, check_design
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints, helper, kernel
 from fatigue_kernels.kernels.line import least_squares, start_spread
 from fatigue_kernels.kernels.newton import (
-    PIN_TOLERANCE,
     SOLVER,
     Solver,
     advance,
     begin,
     hold,
-    pin_penalty,
     place_trial,
     probit,
     reset,
+    return_to_valley,
     write_covariance,
 )
+from fatigue_kernels.kernels.pins import choose_dependent, eliminate, follow, to_probit
 from fatigue_kernels.kernels.scatter import NORMAL
 from fatigue_kernels.kernels.series import Specimens
 
@@ -35,15 +35,19 @@ from fatigue_kernels.kernels.series import Specimens
 CONVERGED, STRIDING, STOPPED = range(3)
 #: A climb stops when an eighth of the evaluations that it may make gain less than this.
 STALLED = 1e-6
-_PIN_ROUNDS = 8
+# A pin is met when its probit is this near, which is sought in so many steps.
+_ON_PIN, _PIN_STEPS = 1e-9, 12
+# On a quadratic, a Newton step gains half of what its slope promises.
+_FAIR = 0.4
 # After this many trials without a likelihood, the step is blocked by a bound.
-_MOST_WALLS = 20
+_MOST_WALLS, _FEW_WALLS = 20, 8
 
 #: The address of the code; the offsets of the series; their rows; a row for the pin of each; and
 #: the pins' probabilities.
 Likelihood = tuple[int, Ints, Floats, Floats, Floats]
-#: For each coordinate: its limits, and whether it is a logarithm. Last, the most evaluations.
-Limits = tuple[Floats, Floats, Flags, int]
+#: Each series' limits on the coordinates; which are logarithms; the most evaluations; and for each
+#: series the gain that is not worth another step.
+Limits = tuple[Floats, Floats, Flags, int, Floats]
 #: With a row per climb: the start, which becomes the end; value; covariance; how it ended.
 Summits = tuple[Floats, Floats, Floats, Ints]
 
@@ -87,17 +91,23 @@ def maximise_traced(
     solvers = _new_solvers()
     solver, size = solvers[0], theta.shape[1]
     reset(solver, size)
-    solver.reach = math.inf
+    solver.reach, tangent = math.inf, np.zeros(size)
     for climb in range(len(series)):
+        one = series[climb]
         for i in range(size):
             solver.theta[i] = theta[climb, i]
-            solver.lower[i], solver.upper[i] = limits[0][i], limits[1][i]
+            solver.lower[i], solver.upper[i] = limits[0][one, i], limits[1][one, i]
             if not free[climb, i]:
                 hold(solver, i, theta[climb, i])
-        one = series[climb]
         data = rows[offsets[one] : offsets[one + 1]]
         value[climb], ending[climb] = _climb(
-            solver, address, data, pins[one : one + 1], probability[one], limits
+            solver,
+            address,
+            data,
+            pins[one : one + 1],
+            probability[one],
+            (limits[2], limits[3], limits[4][one]),
+            tangent,
         )
         for i in range(size):
             theta[climb, i] = solver.theta[i]
@@ -119,44 +129,80 @@ def _compiled_solvers():  # type: ignore[no-untyped-def]
 
 @helper
 def _climb(
-    solver: Solver, address: int, rows: Floats, pin: Floats, probability: float, limits: Limits
+    solver: Solver,
+    address: int,
+    rows: Floats,
+    pin: Floats,
+    probability: float,
+    effort: tuple[Flags, int, float],
+    tangent: Floats,
 ) -> tuple[float, int]:
     """``newton.maximise``, but quicker to give up, since ``survey`` has better means to go on."""
-    _, _, logs, most = limits
+    logs, most, tolerance = effort
     pinned = not math.isnan(probability)
     target = probit(math.log1p(-probability))[0] if pinned else 0.0
-    stiffness, multiplier, violation, last_violation, walls = 100.0, 0.0, 0.0, math.inf, 0
-    for _ in range(_PIN_ROUNDS):
-        begin(solver)
-        earlier, climbing, missed = -math.inf, True, 0.0
-        while climbing:
+    begin(solver)
+    earlier, climbing, walls, dependent, corrected = -math.inf, True, 0, -1, True
+    if pinned:  # the choice of a coordinate needs the likelihood's curvature
+        evaluate(address, solver.trial, rows, solver.gradient, solver.hessian)
+    while climbing:
+        value, chosen = -math.inf, -1
+        if not pinned or _meet_pin(solver, address, pin, target, dependent, logs):
             value = evaluate(address, solver.trial, rows, solver.gradient, solver.hessian)
-            walls += not math.isfinite(value)
-            if pinned:
-                survival = evaluate(
-                    address, solver.trial, pin, solver.pin_gradient, solver.pin_hessian
-                )
-                penalty, missed = pin_penalty(solver, survival, target, stiffness, multiplier)
-                value += penalty
-            climbing = advance(solver, value)
-            if solver.value == value and climbing:
+            chosen = choose_dependent(solver) if pinned else -1
+        if chosen >= 0:
+            eliminate(solver, chosen, tangent)
+        disappoints = -math.inf < value < solver.value + _FAIR * solver.length * solver.promise
+        if disappoints and not corrected and solver.promise > STALLED and return_to_valley(solver):
+            corrected = True
+            continue
+        corrected = False
+        walls += not math.isfinite(value)
+        climbing = advance(solver, value)
+        if solver.value == value and value > -math.inf:
+            dependent = chosen
+            if chosen >= 0:
+                follow(solver, chosen, tangent)
+            if climbing:
                 _shorten(solver, logs)
-                # While the pin is violated, the next multiplier matters more than this maximum.
-                owed = stiffness * missed * missed
-                climbing = owed < PIN_TOLERANCE or solver.promise > 0.01 * owed
-            if solver.value == value:
-                violation = missed
-            if solver.evaluations % (most // 8) == 0:
-                climbing &= solver.value - earlier > STALLED
-                earlier = solver.value
-            climbing &= solver.evaluations < most and walls < _MOST_WALLS
-        if stiffness * violation * violation < PIN_TOLERANCE or solver.value == -math.inf:
-            return solver.value, _ending(solver)
-        if walls >= _MOST_WALLS or (abs(violation) > 0.8 * last_violation and stiffness > 1e3):
-            break
-        multiplier, last_violation = multiplier + stiffness * violation, abs(violation)
-        stiffness *= 8.0
-    return -math.inf, STOPPED
+            if climbing and solver.promise < tolerance:
+                solver.converged, climbing = solver.concave, False
+        if solver.evaluations % (most // 8) == 0:
+            climbing &= solver.value - earlier > STALLED
+            earlier = solver.value
+        climbing &= solver.evaluations < most and walls < (_FEW_WALLS if tolerance else _MOST_WALLS)
+    return solver.value, _ending(solver)
+
+
+@helper
+def _meet_pin(
+    solver: Solver, address: int, pin: Floats, target: float, dependent: int, logs: Flags
+) -> bool:
+    """Move the trial onto the pin by Newton's method: along ``dependent``, or any coordinate."""
+    nearest, moved, step = math.inf, dependent, 0.0
+    for _ in range(_PIN_STEPS if dependent >= 0 else 4 * _PIN_STEPS):
+        survival = evaluate(address, solver.trial, pin, solver.pin_gradient, solver.pin_hessian)
+        violation = to_probit(solver, survival) - target
+        if abs(violation) < _ON_PIN:
+            return True
+        if abs(violation) < nearest:
+            nearest, moved = (
+                abs(violation),
+                dependent if dependent >= 0 else choose_dependent(solver),
+            )
+            if moved < 0:
+                return False
+            at, step = solver.trial[moved], -violation / solver.pin_gradient[moved]
+            if logs[moved]:
+                step = min(max(step, -4.0), 4.0)
+            step = min(max(at + step, solver.lower[moved]), solver.upper[moved]) - at
+            solver.trial[moved] += step
+        elif nearest < math.inf:
+            step /= 2
+            solver.trial[moved] -= step
+        else:
+            return False
+    return False
 
 
 @helper

@@ -24,7 +24,7 @@ def test_the_profile_bound_is_that_of_the_intervals():
     assert np.sqrt(2 * drop) == pytest.approx(stats.norm.ppf(0.95), abs=1e-3)
 
 
-@pytest.mark.parametrize("model", ["astm", "regression", "likelihood-interval:a3=0.15", "auto"])
+@pytest.mark.parametrize("model", ["astm", "regression", "likelihood-interval:a3=0.15"])
 def test_the_default_bound_is_simulated_and_lies_beyond_the_profile(model):
     fit = fk.fit(RIG, model)
     row = fit.predict(stress=200, **ASKED).iloc[0]

@@ -39,15 +39,19 @@ def test_the_tutorial_shows_the_package_and_it_is_short():
     tutorial = (ROOT / "docs/plugins.md").read_text()
     model = (PACKAGE / "fatigue_birnbaum_saunders/model.py").read_text()
     assert len(model.splitlines()) <= 50
-    assert (
-        model in tutorial
-        and (PACKAGE / "pyproject.toml").read_text().split("birnbaum-saunders-c")[0] in tutorial
-    )
+    assert model in tutorial
 
 
-def test_the_tutorial_shows_the_centred_example():
-    model = (ROOT / "examples/box_cox.py").read_text("utf-8")
-    assert model in (ROOT / "docs/plugins.md").read_text("utf-8")
+def test_the_tutorial_starts_with_a_curve_that_installs(tmp_path):
+    tutorial = (ROOT / "docs/plugins.md").read_text("utf-8")
+    for language, name in (("python", "fatigue_palmgren.py"), ("toml", "pyproject.toml")):
+        block = tutorial.split(f"```{language}\n")[1].split("```")[0]
+        (tmp_path / name).write_text(block, "utf-8")
+    assert (ROOT / "examples/palmgren.py").read_text("utf-8") in tutorial
+    site, offline = tmp_path / "site", ("--no-deps", "--no-build-isolation", "--no-index")
+    assert run_python("-m", "pip", "install", *offline, "-t", site, tmp_path).returncode == 0
+    command = "-m", "fatigue_cli", "fit", DATA, "-m", "palmgren"
+    assert run_python(*command, cwd=site, PYTHONPATH=site).stdout.startswith("palmgren: ")
 
 
 def test_every_verb(python):

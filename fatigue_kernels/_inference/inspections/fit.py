@@ -6,7 +6,6 @@ start, the edges and the constants of a series; the likelihood of the intervals 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,11 +22,8 @@ from fatigue_kernels._core.intervals import (
 from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.references import with_constants
 from fatigue_kernels._core.remarks import Remark, add_messages
-from fatigue_kernels._inference.numerical.fit import fit_numerically
+from fatigue_kernels._inference.numerical.fit import Fit, fit_numerically
 from fatigue_kernels.kernels.jit import Flags, Floats
-
-#: Fits exact lives, given held values, starts and pins.
-Fit = Callable[[Batch, Floats, Floats, Floats], Estimates]
 
 # An inspection tells of the scatter only if the fit leaves its outcome in this much doubt.
 _IN_DOUBT = 1e-3
@@ -54,6 +50,8 @@ def fit_inspected(
         return fit(Batch(batch.offsets, columns), held, start, pin)
     found = Estimates.empty(*held.shape)
     can = model.likelihood is not None and defines(model, "loglik")
+    if not can and "fit" in model.inspection_hooks:
+        return fit(batch, held, start, pin)
     batch, widths = without_narrow_intervals(batch) if can else (batch, np.zeros(len(batch)))
     for series, part in split_inspected(batch):
         request = held[series], start[series], pin[series]
@@ -76,7 +74,7 @@ def _refusal(model: ModelContract) -> Remark:
 def _fit_intervals(
     model: ModelContract, fit: Fit, batch: Batch, held: Floats, start: Floats, pin: Floats
 ) -> Estimates:
-    if defines(model, "fit"):
+    if defines(model, "fit") and "fit" not in model.inspection_hooks:
         rough = fit(stand_in_lives(batch), held, start, pin)
         found = Estimates.empty(*held.shape)
         if rough.by_level:  # its likelihood has more parameters than its loglik knows
@@ -88,8 +86,10 @@ def _fit_intervals(
             part = batch.take(kept), rough.take(kept, batch), held[kept], pin[kept]
             found.put(kept, batch, _refine(model, *part))
     else:
-        found = fit_numerically(model, batch, held, start, pin)
-    if len(free := np.flatnonzero(np.isnan(pin[:, 2]) & np.isfinite(found.loglik))):
+        found = fit(batch, held, start, pin)
+    # A fit with a start or a pin serves a bound, for which even such a repeat has its height.
+    asked = np.isnan(pin[:, 2]) & np.isnan(start).all(axis=1)
+    if len(free := np.flatnonzero(asked & np.isfinite(found.loglik))):
         coarse = free[_is_undetermined(model, batch.take(free), found.take(free, batch))]
         found.status[coarse], found.message[coarse] = Status.OK, ""
         found.mark(coarse, Status.UNFIT, _TOO_COARSE)

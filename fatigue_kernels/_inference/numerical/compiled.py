@@ -23,6 +23,8 @@ from fatigue_kernels.kernels.uncompiled import run
 _HAIR = 1e-40
 _SERIES_CHECKED = 4
 _FEW_CLIMBS = 24
+# Where only the height counts, a climb ends when it has less than this to gain.
+_ROUGH = 1e-5
 _MOST_EVALUATIONS, _BRIEF = 400, 48
 
 #: By the id of each living model, and whether for intervals: its program, or why it has none.
@@ -43,9 +45,11 @@ class CompiledClimber:
         self._rows = program.rows(problem.specimens)
         self._pins = self._rows[:0] if problem.pins is None else program.rows(problem.pins)
         logarithmic = coordinates.logarithmic
+        self.exhausted = np.zeros(len(problem.batch), bool)
+        lower, upper = self.box = coordinates.box(problem.limits)
         self._limits = (
-            np.where(logarithmic, -LOG_LIMIT, coordinates.lower + _HAIR),
-            np.where(logarithmic, LOG_LIMIT, coordinates.upper - _HAIR),
+            np.where(logarithmic, np.maximum(lower, -LOG_LIMIT), lower + _HAIR),
+            np.where(logarithmic, np.minimum(upper, LOG_LIMIT), upper - _HAIR),
             logarithmic,
         )
 
@@ -57,9 +61,10 @@ class CompiledClimber:
         offsets, probability = problem.batch.offsets, problem.pin[:, 2].copy()
         likelihood = self.program.address, offsets, self._rows, self._pins, probability
         small = len(series) <= _FEW_CLIMBS and len(problem.batch) == 1 and problem.pins is None
+        tolerance = np.where(problem.survey_above == np.inf, _ROUGH, 0.0)
         arguments = (
             likelihood,
-            (*self._limits, _BRIEF if brief else _MOST_EVALUATIONS),
+            (*self._limits, _BRIEF if brief else _MOST_EVALUATIONS, tolerance),
             series,
             np.array(free, order="C"),
             tuple(summits),
@@ -75,7 +80,9 @@ class CompiledClimber:
         problem, chosen = self.problem, slice(None, None, -(-len(series) // _SERIES_CHECKED))
         # A plain start, such as a slope of 0, could hide a difference.
         series, theta = series[chosen], theta[chosen] + 1e-3
-        theta = np.ascontiguousarray(np.clip(theta, *self._limits[:2]))
+        theta = np.ascontiguousarray(
+            np.clip(theta, self._limits[0][series], self._limits[1][series])
+        )
         space, worst = np.empty((MAX_PARAMETERS, MAX_PARAMETERS)), 0.0
         parts: list[tuple[Batch, Floats]] = [(problem.specimens, self._rows)]
         for specimens, rows in parts + ([(problem.pins, self._pins)] if problem.pins else []):

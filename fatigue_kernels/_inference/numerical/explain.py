@@ -29,7 +29,15 @@ class Explainer:
         )
         self._start, self._theta, self._free = start, theta, free
 
-    def edges(self, series: Ints) -> None:
+    def edges(self, series: Ints, resting: Flags) -> None:
+        """``resting`` are the parameters on a limit that the data set."""
+
+        def far_out(names: Sequence[str]) -> Remark:
+            fact = f"the data set no end to {_listed(names)}, so the fit rests on a limit"
+            return Remark("on-edge", f"{fact}: the curve is usable, that value is not")
+
+        if (some := resting.any(axis=1)).any():
+            self._mark(series[some], Status.BOUNDARY, far_out, resting[some])
         params, coordinates = self._estimates.params[series], self._maximiser.coordinates
         for i in np.flatnonzero(coordinates.closed & self._free).tolist():
             for limit in (coordinates.lower[i], coordinates.upper[i]):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fatigue_kernels._core.batch import Batch
@@ -14,18 +16,36 @@ from fatigue_kernels._core.references import with_constants
 from fatigue_kernels._core.remarks import Remark
 from fatigue_kernels._inference.numerical.compiled import compiled_maximiser
 from fatigue_kernels._inference.numerical.explain import Explainer
-from fatigue_kernels._inference.numerical.newton import NumPyClimber
+from fatigue_kernels._inference.numerical.newton import BUDGET, NumPyClimber
 from fatigue_kernels._inference.numerical.problem import Maximiser, Problem, Summits
 from fatigue_kernels._inference.numerical.starts import Starts
-from fatigue_kernels._inference.numerical.survey import CORNER, is_peak, is_spike, survey
+from fatigue_kernels._inference.numerical.survey import (
+    CORNER,
+    UNSURVEYED,
+    is_peak,
+    is_spike,
+    survey,
+)
 from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 from fatigue_kernels.kernels.newton import MAX_PARAMETERS
 from fatigue_kernels.kernels.traced import check_lines
 from fatigue_kernels.kernels.uncompiled import run
 
-_LESSER_PEAK = CORNER + 1
+#: Fits a batch, given held values, starts and pins.
+Fit = Callable[[Batch, Floats, Floats, Floats], Estimates]
+
+_LESSER_PEAK, _EXHAUSTED = UNSURVEYED + 1, UNSURVEYED + 2
 _OUTCOMES = {
+    UNSURVEYED: (Status.BOUNDARY, Remark("ridge", "the climb ended on no plain maximum")),
+    _EXHAUSTED: (
+        Status.FAILED,
+        Remark(
+            "budget-spent",
+            f"the search in NumPy reached no maximum in its {BUDGET:,} steps",
+            "hold a parameter, or write the model so that it is traced (see fatigue models NAME)",
+        ),
+    ),
     CORNER: (
         Status.BOUNDARY,
         Remark(
@@ -50,19 +70,44 @@ _STAGES = 0.0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4
 def fit_numerically(
     model: ModelContract, batch: Batch, held: Floats, start: Floats, pin: Floats
 ) -> Estimates:
+    def fit_alike(batch: Batch, held: Floats, start: Floats, pin: Floats) -> Estimates:
+        return fit_problem(Problem(model, batch, pin), held, start, _own_starts)
+
+    return in_alike_parts(model, fit_alike, batch, held, start, pin)
+
+
+def in_alike_parts(
+    model: ModelContract, fit: Fit, batch: Batch, held: Floats, start: Floats, pin: Floats
+) -> Estimates:
+    """Call ``fit`` on series that hold the same parameters, and are all pinned or none."""
     if len(model.parameters) > MAX_PARAMETERS:
         raise Nonsense(f"with over {MAX_PARAMETERS} parameters a model needs its own fit hook")
-    estimates = Estimates.empty(len(batch), len(model.parameters))
     unasked = np.isnan(np.hstack([held, pin[:, 2:]]))
-    if not (alike := (unasked == unasked[0]).all(axis=1)).all():
-        for part in (np.flatnonzero(alike), np.flatnonzero(~alike)):
-            request = held[part], start[part], pin[part]
-            estimates.put(part, batch, fit_numerically(model, batch.take(part), *request))
-        return estimates
-    problem, free = Problem(model, batch, pin), np.isnan(held[0])
+    if (alike := (unasked == unasked[0]).all(axis=1)).all():
+        return fit(batch, held, start, pin)
+    estimates = Estimates.empty(*held.shape)
+    for part in (np.flatnonzero(alike), np.flatnonzero(~alike)):
+        request = held[part], start[part], pin[part]
+        estimates.put(part, batch, in_alike_parts(model, fit, batch.take(part), *request))
+    return estimates
+
+
+def _own_starts(problem: Problem, series: Ints, held: Floats) -> Starts:
+    if problem.batch.failed_after is not None:
+        lives = with_constants(stand_in_lives(problem.batch), problem.references)
+        problem = Problem(problem.model, lives, problem.pin)
+    return Starts(problem, series, held)
+
+
+def fit_problem(
+    problem: Problem,
+    held: Floats,
+    start: Floats,
+    find_starts: Callable[[Problem, Ints, Floats], Starts],
+) -> Estimates:
+    model, free, estimates = problem.model, np.isnan(held[0]), Estimates.empty(*held.shape)
     estimates.extras.update(problem.references)
-    lives = stand_in_lives(batch)
-    estimates.mark_codes(_check_design(model, lives, free))
+    estimates.mark_codes(_check_design(model, stand_in_lives(problem.batch), free))
     if not free.any():
         start = held
     near = estimates.usable & ~np.isnan(start).any(axis=1)
@@ -73,16 +118,15 @@ def fit_numerically(
         if defines(model, "start") and free.any():
             afresh |= near & ~estimates.usable
     if len(series := np.flatnonzero(afresh)):
-        starts = Starts(
-            Problem(model, with_constants(lives, problem.references), pin), series, held
-        )
+        starts = find_starts(problem, series, held)
         estimates.status[series], estimates.message[series] = Status.OK, ""
         for place, reason in starts.refused.items():
             estimates.mark(int(series[place]), Status.UNFIT, Remark("undetermined", reason))
         kept = estimates.usable[series]
         if kept.any():
             params = np.where(free, starts.params, held[series])[:, kept]
-            _fit(problem, estimates, series[kept], params, free, not near.any())
+            own = not near.any() and problem.pins is None and problem.survey_above.min() < np.inf
+            _fit(problem, estimates, series[kept], params, free, own)
     return estimates
 
 
@@ -133,13 +177,16 @@ def _solve(
         summits.put(lost, climbs.take(highest_peak[lost]))
         code[lost] = np.where(code[lost] == codes.SPIKE, codes.OK, _LESSER_PEAK)
 
+    code[maximiser.exhausted[series] & ~is_peak(maximiser, summits)] = _EXHAUSTED
+
     params = coordinates.params(summits.theta)
     rates = coordinates.rates(params)
     estimates.params[series], estimates.loglik[series] = params, summits.value
     estimates.covariance[series] = summits.covariance * rates[:, :, None] * rates[:, None, :]
-    if not (code.any() or coordinates.closed.any()):
+    resting = maximiser.problem.on_limits(series, params) & free
+    if not (code.any() or coordinates.closed.any() or resting.any()):
         return
-    undefined = summits.value == -np.inf
+    undefined = (summits.value == -np.inf) & (code != _EXHAUSTED)
     began, ended = np.empty((2, *estimates.params.shape))
     began[series], ended[series] = start[best], summits.theta
     explain = Explainer(maximiser, estimates, began, ended, free)
@@ -155,7 +202,8 @@ def _solve(
     others = np.zeros(len(estimates.status), np.int64)
     others[series] = np.where((code == codes.NOT_CONVERGED) | stopped | ridge, codes.OK, code)
     estimates.mark_codes(others, _OUTCOMES)
-    explain.edges(series[estimates.usable[series]])
+    usable = estimates.usable[series]
+    explain.edges(series[usable], resting[usable])
 
 
 def _climb(maximiser: Maximiser, series: Ints, start: Floats, free: Flags) -> Summits:
@@ -174,7 +222,7 @@ def _climb(maximiser: Maximiser, series: Ints, start: Floats, free: Flags) -> Su
         sums = [batch.total(failed * logs) for logs in (batch.log_stress, batch.log_cycles, 0.5)]
         middle = np.stack(sums, axis=1) / batch.total(failed)[:, None]
         for share in _STAGES:
-            stage = Problem(problem.model, batch, middle + share * (pin - middle))
+            stage = problem.pinned(series[lost], middle + share * (pin - middle))
             found = maximiser.for_problem(stage).climb(np.arange(len(lost)), theta, movable[lost])
             theta = np.where((found.value > -np.inf)[:, None], found.theta, theta)
         summits.put(lost, maximiser.climb(series[lost], theta, movable[lost]))
@@ -184,8 +232,15 @@ def _climb(maximiser: Maximiser, series: Ints, start: Floats, free: Flags) -> Su
 def _choose(maximiser: Maximiser, series: Ints, climbs: Summits) -> tuple[Ints, Ints]:
     """Of each series' climbs: the highest that is no spike, and the highest peak or else −1."""
     count, peak = len(series), is_peak(maximiser, climbs)
+    # The data limit an open parameter where the likelihood has no top, so that is a last resort.
+    params, owners = maximiser.coordinates.params(climbs.theta), np.resize(series, len(peak))
+    walled = (maximiser.problem.on_limits(owners, params) & ~maximiser.coordinates.closed).any(
+        axis=1
+    )
+    beaten = walled & np.resize((peak & ~walled).reshape(-1, count).any(axis=0), len(peak))
     # Of equal heights, take a peak, and then the earliest start.
     height = climbs.value + 1e-6 * peak - 1e-8 * (np.arange(len(peak)) // count)
+    height[beaten] = -1e300
     if len(doubtful := np.flatnonzero(~peak & (climbs.value > -np.inf))):
         height[
             doubtful[is_spike(maximiser, series[doubtful % count], climbs.take(doubtful))]

@@ -25,6 +25,8 @@ Objective = Callable[[Floats, Ints], Floats]
 _STEP = 2e-3
 _LONGEST_LOG_STEP = 0.02
 _MOST_EVALUATIONS, _BRIEF = 400, 16
+#: After this many steps on one series no further climb begins. A time would not repeat.
+BUDGET = 2000
 
 
 class Maximum(NamedTuple):
@@ -45,6 +47,12 @@ class NumPyClimber:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.coordinates = problem, Coordinates(problem.model.parameters, boxed=False)
+        self.box = self.coordinates.box(problem.limits)
+        self._steps = np.zeros(len(problem.batch), np.int64)
+
+    @property
+    def exhausted(self) -> Flags:
+        return self._steps >= BUDGET
 
     def for_problem(self, problem: Problem) -> NumPyClimber:
         return NumPyClimber(problem)
@@ -62,6 +70,16 @@ class NumPyClimber:
                 edge = self._climb_by_pattern(series[again], moved, others, brief)
                 as_high = edge.value > summits.value[again] - 1e-7
                 summits.put(again[as_high], edge.take(as_high))
+        # Nor does it know the limits that the data set, so one that passes them is held there.
+        for _ in range(free.shape[1]):
+            within = np.clip(summits.theta, *self.box[:, series])
+            passed = free & (np.abs(within - summits.theta) > 0)
+            if not len(again := np.flatnonzero(passed.any(axis=1))):
+                break
+            free = free & ~passed
+            summits.put(
+                again, self._climb_by_pattern(series[again], within[again], free[again], brief)
+            )
         return summits
 
     def _climb_by_pattern(self, series: Ints, theta: Floats, free: Flags, brief: bool) -> Summits:
@@ -69,9 +87,12 @@ class NumPyClimber:
         # A coordinate that rested on a closed limit may leave it.
         theta = np.where(free & np.isinf(theta), np.sign(theta) * 14.0, theta)
         patterns, group = np.unique(free, axis=0, return_inverse=True)
+        affordable = ~self.exhausted[series]
         for number, pattern in enumerate(patterns):
-            climbs = np.flatnonzero(group.ravel() == number)
-            summits.put(climbs, self._climb_alike(series[climbs], theta[climbs], pattern, brief))
+            if len(climbs := np.flatnonzero((group.ravel() == number) & affordable)):
+                summits.put(
+                    climbs, self._climb_alike(series[climbs], theta[climbs], pattern, brief)
+                )
         return summits
 
     def _climb_alike(self, series: Ints, theta: Floats, free: Flags, brief: bool) -> Summits:
@@ -81,6 +102,7 @@ class NumPyClimber:
             def objective(points: Floats, climbs: Ints) -> Floats:
                 whole = np.repeat(theta[None, climbs], len(points), axis=0)
                 whole[..., free] = points
+                np.add.at(self._steps, series[climbs], rows is problem.specimens)
                 return problem.totals(self.coordinates.params(whole), rows.take(series[climbs]))
 
             return objective

@@ -48,6 +48,11 @@ class Coordinates:
             theta[:, i] = np.log(from_lower / to_upper)
         return theta
 
+    def box(self, limits: Floats) -> Floats:
+        """The coordinates of a problem's ``limits``, which are infinite for an open one."""
+        unmoved = np.zeros(len(self.lower), bool)
+        return np.stack([self.of(ends, unmoved) for ends in limits])
+
     def parameter(self, i: int, theta: Any, exp: Any = np.exp) -> Any:
         """One parameter, for an array or a traced node."""
         lower, upper = float(self.lower[i]), float(self.upper[i])
@@ -83,6 +88,11 @@ class Problem:
             columns[FAILED_AFTER] = batch.failed_after
         columns.update({key: np.repeat(v, batch.sizes) for key, v in self.references.items()})
         self.specimens = Batch(batch.offsets, {**model.row_columns(batch), **columns})
+        #: The lower and the upper limits, with a row per series. The data may narrow them.
+        declared = np.array([(each.lower, each.upper) for each in model.parameters], np.float64)
+        self.limits: Floats = np.repeat(declared.T[:, None], len(batch), axis=1)
+        #: A climb that ends no higher than this, on no plain maximum, is taken as it is.
+        self.survey_above = np.full(len(batch), -np.inf)
         self.pins: Batch | None = None
         if not np.isnan(pin[0, 2]):
             count = len(batch)
@@ -92,6 +102,18 @@ class Problem:
             if batch.failed_after is not None:
                 columns[FAILED_AFTER] = np.full(count, np.nan)
             self.pins = Batch(np.arange(count + 1), columns)
+
+    def pinned(self, series: Ints, pin: Floats) -> Problem:
+        """These series under other pins."""
+        part = Problem(self.model, self.batch.take(series), pin)
+        part.limits, part.survey_above = self.limits[:, series], self.survey_above[series]
+        return part
+
+    def on_limits(self, series: Ints, params: Floats) -> Flags:
+        """The parameters that rest on a limit which the data set."""
+        declared = np.array([(each.lower, each.upper) for each in self.model.parameters]).T[:, None]
+        limits = self.limits[:, series]
+        return np.asarray((np.isclose(params, limits, 1e-9, 0) & (limits != declared)).any(axis=0))
 
     def totals(self, params: Floats, rows: Batch) -> Floats:
         """The log-likelihood of each series of ``rows`` (columns) at each point (rows)."""
@@ -145,6 +167,14 @@ class Maximiser(Protocol):
     has_corners: bool
     #: Whether evaluations are so dear that a doubtful climb is worth only a few more.
     is_slow: bool
+
+    #: The limits of the coordinates, as ``Coordinates.box`` gives them.
+    box: Floats
+
+    @property
+    def exhausted(self) -> Flags:
+        """Per series: whether it has used up the steps that it may take."""
+        ...
 
     def for_problem(self, problem: Problem) -> Maximiser:
         """The same way of climbing, for other series or pins."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,10 @@ def _required_arguments(start: Callable[..., Any]) -> tuple[str, ...]:
 class Starts:
     """``params`` has the axes start, series and parameter; NaN where a series has fewer starts."""
 
-    def __init__(self, problem: Problem, series: Ints, held: Floats) -> None:
+    def __init__(
+        self, problem: Problem, series: Ints, held: Floats, optional: Sequence[str] = ()
+    ) -> None:
+        self._absent = dict.fromkeys(optional, np.nan)
         self._problem, self._model, self._series = problem, problem.model, series
         self._known = {**dict(zip(self._model.names, held.T, strict=True)), **problem.references}
         self.params = np.full((1, len(series), len(self._model.parameters)), np.nan)
@@ -44,9 +47,9 @@ class Starts:
         whole = required in (("batch",), ("p", "batch"))
         self._takes_p = required[:1] == ("p",) and (whole or len(required) == 4)
         (self._whole if whole else self._at_once)(np.arange(len(series)))
-        self._round()
+        self.round()
 
-    def _round(self) -> None:
+    def round(self) -> None:
         """Drop the last digits, in which a series' start depends on the company that it was in."""
         mantissa, exponent = np.frexp(self.params)
         rounded = np.ldexp(np.rint(np.ldexp(mantissa, _BITS)), exponent - _BITS)
@@ -65,7 +68,9 @@ class Starts:
         for start in starts:
             if not hasattr(start, "__contains__"):
                 raise Nonsense("start must give its values by name, as a dict")
-            if missing := [name for name in self._model.names if name not in start]:
+            if missing := [
+                name for name in self._model.names if name not in start and name not in self._absent
+            ]:
                 raise Nonsense(f"start gave no value for {', '.join(missing)}")
         return starts
 
@@ -75,7 +80,7 @@ class Starts:
         self.params[:, places] = np.nan
         for number, start in enumerate(starts):
             for i, name in enumerate(self._model.names):
-                value = start[name]
+                value = start[name] if name in start else self._absent[name]
                 self.params[number, places, i] = value.values if isinstance(value, Many) else value
 
     def _whole(self, places: Ints) -> None:

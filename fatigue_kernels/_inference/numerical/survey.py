@@ -18,7 +18,7 @@ from fatigue_kernels.kernels import codes
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 from fatigue_kernels.kernels.traced import CONVERGED, STOPPED
 
-CORNER = codes.FIRST_OWN
+CORNER, UNSURVEYED = codes.FIRST_OWN, codes.FIRST_OWN + 1
 
 # A step of one standard error should cost 0.5; on a ridge it costs less than this.
 _FLAT = 1e-3
@@ -68,6 +68,8 @@ def survey(maximiser: Maximiser, series: Ints, summits: Summits, free: Flags) ->
         if len(live):
             spike = is_spike(maximiser, series[live], summits.take(live))
             code[live[spike]], live = codes.SPIKE, live[~spike]
+        settled = summits.value[live] <= maximiser.problem.survey_above[series[live]]
+        code[live[settled]], live = UNSURVEYED, live[~settled]
         if not (len(live) and rounds_left):
             break
         here, each = summits.take(live), np.arange(len(live))
@@ -127,7 +129,8 @@ def _probe(
     moves, origin = np.eye(size, dtype=bool)[free, None], here.theta[:, None, None]
     theta = np.where(moves, origin + ways * step[:, None, None], origin)
     # A step that a limit cuts short would seem flat.
-    inside = coordinates.logarithmic | ((theta >= coordinates.lower) & (theta <= coordinates.upper))
+    lower, upper = maximiser.box[:, series, None, None]
+    inside = (theta >= lower) & (theta <= upper)
     made = np.flatnonzero(((inside & np.isfinite(theta)) | ~moves).all(axis=3))
     others = np.broadcast_to(free & ~moves, theta.shape).reshape(-1, size)
     probes, owners = Summits.at(theta.reshape(-1, size)), series.repeat(len(moves) * len(ways))

@@ -58,8 +58,8 @@ class Program:
 
 
 def _is_corner(node: Node) -> bool:
-    if node.operation is np.where:  # but a drop to minus infinity is none
-        wall = any(branch.equals(-np.inf) for branch in node.arguments[1:])
+    if node.operation is np.where:  # but a drop to minus infinity or NaN is none
+        wall = any(not b.depends and not b.label > -np.inf for b in node.arguments[1:])
         return bool(node.arguments[0].depends & PARAMETERS) and not wall
     bends = node.operation in (np.maximum, np.minimum, np.absolute)
     return bends and bool(node.depends & PARAMETERS)

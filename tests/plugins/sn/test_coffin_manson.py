@@ -124,6 +124,27 @@ def test_a_held_value_far_from_the_fit_keeps_the_bend(name):
     assert fk.fit(data, f"{MODEL}:{name}={steep.params[name]}").loglik > steep.loglik - 1e-6
 
 
+def test_a_bound_is_the_same_in_any_unit():
+    stress = np.repeat([216, 257.6, 300, 342.4, 384], 2)
+    cycles = 100.0 * np.array([29832, 20130, 10380, 9518, 3543, 3186, 1705, 1020, 623, 548])
+    bounds = [
+        fk.fit(specimens(stress * u, cycles * v), MODEL).strength(3e5 * v, 0.05, 0.95).lower / u
+        for u, v in ((1, 1), (1e6, 1e-3))
+    ]
+    assert bounds[0] == pytest.approx(bounds[1], rel=1e-5)
+
+
+def test_its_terms_are_not_offered_as_strain_life_constants():
+    strains = simulate(1)
+    larger = strains.assign(stress=1e6 * strains.stress)
+    for data, said in (
+        (strains, True),
+        (larger.rename(columns={"stress": "Strain amplitude"}), True),
+        (larger, False),
+    ):
+        assert ("not-strain-life-constants" in fk.fit(data, MODEL).table().remarks[0]) == said
+
+
 def test_no_weld_series_fails():
     table = fk.fit_batch(dataset("welds"), MODEL).table()
     assert not (table.status == "failed").any()

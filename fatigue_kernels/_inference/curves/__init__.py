@@ -1,0 +1,1 @@
+"""The fit of a model that states only its curve of strength against life."""
