@@ -49,6 +49,12 @@ class Source:
     stress_is: str | None
     batch: str | None
 
+    def __post_init__(self) -> None:
+        if self.threads is not None:  # for all that the command does, not only its batches
+            import fatigue_kernels as fk
+
+            click.get_current_context().with_resource(fk.using_threads(self.threads))
+
     @property
     def is_saved_fit(self) -> bool:
         return self.data.lower().endswith(".json")

@@ -30,10 +30,7 @@ from fatigue_kernels._io.reading.request import MAX_COUNT, MAX_COUNTED_SPECIMENS
 from fatigue_kernels.kernels.jit import Flags, Floats
 
 _MARKED_LIFE = re.compile(r"(?i)inf\w*|∞|[^\w-].*\d.*|\d.*\D")
-_NO_END = {
-    "failed_after": r"^\s*(?:[-–—]*|nan?|n/a)\s*$",
-    "cycles": r"^\s*(?:[-–—*∞]*|nan?|n/a|inf\w*)\s*$",
-}
+_EMPTY = r"[-–—]*|nan?|n/a"
 _SEARCHED_FAULTS, _MOST_WORDS = 1000, 6
 _TWO_READINGS = r"^\s*[1-9]\d{0,2}[%s]\d{3}\s*$"
 #: A life in brackets, or with the sign of a footnote.
@@ -110,10 +107,11 @@ class Converter:
         self._summarise(piece)
         return piece, self.found
 
-    def _empty(self, role: str) -> Flags:
-        """Where an inspection has no such end."""
+    def _matches(self, role: str, pattern: str) -> Flags:
         text = self.cells.columns[self.view.columns[role]].cast(pa.string()).fill_null("")
-        return np.asarray(pc.match_substring_regex(text, _NO_END[role], ignore_case=True))
+        return np.asarray(
+            pc.match_substring_regex(text, rf"^\s*(?:{pattern})\s*$", ignore_case=True)
+        )
 
     def _intervals(self) -> Floats:
         """The lower ends, of the failures that have one."""
@@ -124,6 +122,13 @@ class Converter:
                 f"{where}: it was sound at {quoted(text)}, which is later than its life in column "
                 f"{life}; are the two ends the wrong way round?"
             )
+        if not (after == 0).any():
+            exact = Remark(
+                "exact-lives",
+                "a failure with no earlier inspection was taken as an exact life",
+                "write 0 if it was found at the first inspection",
+            )
+            self._remark(exact, np.isnan(after) & ~self.columns["runout"])
         return np.where(self.columns["runout"] | (after >= cycles), np.nan, after)
 
     def _note_repeats(self) -> None:
@@ -225,6 +230,8 @@ class Converter:
         if role in layout.logarithms:
             with np.errstate(over="ignore"):
                 values = layout.logarithms[role] ** values
+        if role == "failed_after":  # Minitab's sign for a failure before the first look
+            values = np.where(self._matches(role, r"\*"), 0.0, values)
         if role == "stress" and layout.compressive:
             values = -values
         return values if layout.scales.get(role, 1) == 1 else scaled(values, layout.scales[role])
@@ -236,7 +243,7 @@ class Converter:
             whole = (values >= 0) & (values <= MAX_COUNT) & (values == np.floor(values))
             return f"a whole number from 0 to {MAX_COUNT:,}", whole
         if role == "failed_after":
-            return "a life, zero or empty", (finite & (values >= 0)) | self._empty(role)
+            return "a life, zero or empty", (finite & (values >= 0)) | self._matches(role, _EMPTY)
         if role in layout.signed:
             return "a finite number", finite
         if not layout.has_outcomes and role not in layout.further:
@@ -258,7 +265,9 @@ class Converter:
             noted &= ~np.isnan(values)
         values = self._converted("cycles", values)
         if "failed_after" in self.columns:
-            self.stopped = self._empty("cycles") & (self.columns["failed_after"] > 0)
+            self.stopped = self._matches("cycles", rf"{_EMPTY}|[*∞]|inf\w*") & (
+                self.columns["failed_after"] > 0
+            )
             values = np.where(self.stopped, self.columns["failed_after"], values)
         self.rough = values
         if not noted.any():

@@ -84,6 +84,7 @@ def _explain(layout: Layout, role: str, mark: str, row: int, text: str) -> None:
             f"{values[',']:g}; give {option(decimal='.')} for the first or "
             f"{option(decimal=',')} for the second",
             *decimal_answers(text, layout.is_whole(role)),
+            even=layout.delimiter != ";",
         )
     if (mark != "." or "," in text) and not layout.evidence[role].needs[mark]:
         layout.notes.append(

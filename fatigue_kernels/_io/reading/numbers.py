@@ -39,6 +39,7 @@ _DECORATED = re.compile(
     re.IGNORECASE,
 )
 _LONGEST = 64
+_MAY_BE_NUMBER = re.compile(r"[^a-zA-Z]").match
 
 
 def plain_text(text: str) -> str:
@@ -91,7 +92,9 @@ def _values(text: str) -> dict[str, float]:
 
 
 def is_number(text: str) -> bool:
-    return (text.isascii() and text.isdigit()) or bool(text and written(text).values)
+    return (text.isascii() and text.isdigit()) or bool(
+        _MAY_BE_NUMBER(text) and written(text).values
+    )
 
 
 def rough_values(texts: Iterable[str]) -> list[float]:

@@ -20,8 +20,8 @@ MAX_SHEET_CELLS = 50_000_000
 MAX_COUNT = 1_000_000
 MAX_COUNTED_SPECIMENS = 20_000_000
 MAX_BAD_ROWS = 1_000_000
-#: Of the columns that a fit passes over, so many are searched for signs of unlike tests.
-SURVEYED_COLUMNS = 60
+#: So many columns are searched for runouts and counts, and for signs of unlike tests.
+SEARCHED_COLUMNS, SURVEYED_COLUMNS = 200, 60
 #: What stands between the column and the value of a condition.
 SIGNS = r"!=|[<>=]=?"
 #: The options that name the column of a role, and those that only specimens' lives can have.

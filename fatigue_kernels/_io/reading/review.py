@@ -249,7 +249,7 @@ class Review:
             )
         lives = np.concatenate([piece.longest_lives for piece in pieces])
         own = self._name == NAME and {"stress", "cycles"} <= {*self.layouts[0].names}
-        stops = check_stops(self._name, lives, lenient=own)
+        stops = check_stops(self._name, lives, own, "count" in self.layouts[0].views[0].columns)
         if mention := next((found.mention for found in self._findings if found.mention), None):
             said = f"{mention[0]} says {quoted(mention[1])}"
             how = f"write > before the life of each, or give {option(runout_at=...)} the life "
@@ -289,10 +289,11 @@ def about(name: str, note: Remark) -> Remark:
     return replace(note, fact=f"{name}: {note.fact}")
 
 
-def check_stops(name: str, cycles: Floats, lenient: bool) -> str:
+def check_stops(name: str, cycles: Floats, lenient: bool, tallied: bool = False) -> str:
     """Refuse lives that pile up at a limit. Otherwise, any advice on a round one.
 
     ``lenient`` is for a program's own table, which is refused only where little doubt is left.
+    Lives that are ``tallied`` tie whether they ran out or not.
     """
     if not (pile := find_pile(longest_lives(cycles))):
         return ""
@@ -306,5 +307,6 @@ def check_stops(name: str, cycles: Floats, lenient: bool) -> str:
         f"{name}: no runout was recognised, but {lives} stop {how} {pile.limit:,.15g} cycles; "
         f"give {option(runout_at=pile.least)} if those tests were stopped, or "
         f"{option(runout_at=math.inf)} if all specimens failed",
-        {"runout_at": pile.least},
+        *({"runout_at": limit} for limit in ([pile.least, math.inf] if tallied else [pile.least])),
+        even=True,
     )

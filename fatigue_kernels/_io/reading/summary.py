@@ -28,6 +28,8 @@ def examples(table: Table, layout: Layout, known: dict[int, set[str]]) -> list[R
 
 def _of_part(table: Table, layout: Layout, known: dict[int, set[str]], part: int) -> list[Row]:
     rows: list[Row] = []
+    if min(known) >= len(layout.names) and not table.may_be_wider(part, len(layout.names)):
+        return rows
     for cells in table.read(part, layout):
         places: set[int] = set()
         for column in known.keys() & cells.columns.keys():

@@ -15,7 +15,7 @@ from fatigue_kernels._io.reading.choices import Choice
 from fatigue_kernels._io.reading.columns.header import Header
 from fatigue_kernels._io.reading.columns.headings import is_named, kind_of_spare
 from fatigue_kernels._io.reading.columns.layout import Layout
-from fatigue_kernels._io.reading.request import MAX_COUNT
+from fatigue_kernels._io.reading.request import MAX_COUNT, SEARCHED_COLUMNS
 
 
 def find_count(
@@ -42,26 +42,28 @@ def find_count(
                 Remark("counts-guessed", fact, f"if it is not, give {option(count='none')}")
             )
             return i
-    for i in (i for i in header.measured if i not in used and i not in header.named("count")):
+    for i in (
+        i for i in header.measured[:SEARCHED_COLUMNS] if i not in {*used, *header.named("count")}
+    ):
         name, values = header.name(i), header.values(i)
         if "hz" in name.lower() or not all(v.is_integer() and 0 <= v <= MAX_COUNT for v in values):
             continue
         headed, weighted = is_named(name, "maybe count"), is_named(name, "maybe weight")
         shaped = _looks_like_counts(header, i, layout)
         advice = f"if it counts the specimens in each row, give {option(count=name)}"
-        # Specimens' numbers run on from row to row, or are all large.
-        numbering = np.mean(np.diff(values) == 1) >= 0.5 if values[1:] else True
-        small = headed and min(values, default=9) <= 5 and len(set(values)) < len(values)
-        if (
-            (small or (shaped and (headed or weighted)))
-            and not numbering
-            and not _counts_otherwise(header, i, layout, keys)
-        ):
+        # Specimens' numbers run on from row to row, or are all large, or all differ.
+        numbering = len(set(values)) < 2 or np.mean(np.diff(values) == 1) >= 0.6
+        small = min(values, default=9) <= 5 and len(set(values)) < len(values)
+        grouped = "failed_after" in layout.views[0].columns
+        likely = (headed and (small or grouped)) or (
+            weighted and (shaped or grouped or layout.kind == "one-level")
+        )
+        if likely and not numbering and not _counts_otherwise(header, i, layout, keys):
             raise Choice(
                 f"{header.table}: column {header.title(i)} looks like counts; {advice}, or else "
                 f"{option(count='none')}",
                 {"count": name},
-                {"count": "none"},
+                *([] if grouped else [{"count": "none"}]),
                 even=not shaped,
             )
         if shaped or ((headed or weighted) and len(set(values)) > 1):

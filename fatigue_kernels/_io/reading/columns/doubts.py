@@ -19,6 +19,8 @@ from fatigue_kernels._io.reading.columns.headings import core, is_flag, is_named
 from fatigue_kernels.kernels.jit import Flags
 
 _ALL_FAILED = {"runout_at": math.inf}
+#: By heading: what 1 means as a rule.
+_USUALLY = {"event": "failed", "delta": "failed", "censored": "runout"}
 _NO_OUTCOMES = ("series", "batch", "ratio", "condition", "specimen", "level", "count")
 
 
@@ -48,7 +50,7 @@ def ask_of_codes(header: Header, column: int, lives: Lives) -> Choice:
             f"means a runout, {option(failed=name)} if it means a failure, or {neither}"
         )
     # Units that were withdrawn early are runouts too, so a slight lead is no evidence.
-    usual = {"event": {"failed": name}, "censored": {"runout": name}}.get(core(name))
+    usual = {_USUALLY.get(core(name)): name}
     evidence = [
         (lives.share_a_limit(rows), answer == usual, lives.lead(rows) >= SINGLED_OUT)
         for answer, rows in zip(answers, stopped, strict=True)
@@ -77,7 +79,11 @@ def weigh(header: Header, columns: Sequence[int], marked: Flags, lives: Lives) -
         for text in stopped:
             rows = cells == text
             levels = lives.are_levels(code) and not lives.are_close(rows)
-            if not (labels and (balanced or levels or lives.are_a_group(rows))):
+            # At one stress, only the column's other values show that these are a group.
+            group = lives.are_a_group(rows) and (
+                labels or len(set(lives.stress[rows & (lives.stress > 0)])) > 1
+            )
+            if is_flag(name) or not (group or (labels and (balanced or levels))):
                 raise _word_choice(header, column, text, rows & ~marked, lives.without(marked))
         # Two words in equal numbers, or each at its own stresses, were planned.
         planned = sizes.min() == sizes.max() or lives.are_levels(code)

@@ -118,6 +118,8 @@ class Flag:
     error: int = SILENT
     #: The file's own marks beside the caller's, of which only the runouts count.
     adds: bool = False
+    #: Beside a column of inspections, "left" and "interval" are kinds of failure.
+    inspected: bool = False
 
     def meaning(self, text: str) -> int:
         text = text.strip()
@@ -126,6 +128,8 @@ class Flag:
         if is_error(text):
             return self.error if self.remarks else UNCLEAR
         text = same_name(text[:500])
+        if self.inspected and re.fullmatch(r"(?:left|interval)(?:.?censor\w*)?|l|i", text):
+            return SILENT if self.remarks else FAILURE
         if self.remarks:
             if (word := word_meaning(text)) is None:
                 return UNCLEAR if _ENDED.search(text) else SILENT

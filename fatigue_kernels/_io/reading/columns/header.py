@@ -291,7 +291,7 @@ def _without_limits(cells: list[str], below: Sequence[Row]) -> list[str]:
 
 
 def _numbers_in(cells: Sequence[str]) -> int:
-    return 0 if is_comment(cells) else sum(map(is_number, cells))
+    return 0 if is_comment(cells) else sum(map(is_number, cells[:1000]))
 
 
 def _first_data_row(rows: Sequence[Row]) -> int:

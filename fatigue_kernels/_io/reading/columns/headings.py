@@ -39,7 +39,7 @@ _OTHER_TONGUES = {
 }
 _LOGARITHM = r"(?:log|lg|ln)(?:10|e)?(?:nf?|sa?)?|log2|logarithm\w*"
 
-_NUMBER_OF = r"(?:(?:number|no|num|n|anzahl) (?:of )?)?"
+_NUMBER_OF = r"(?:(?:number|no|num|n|anzahl) (?:of )?)?(?:(?:specimens|proben) )?"
 _WHOLE = {
     "runout": r"(?:is |was )?(?:run ?outs?|ro|r o|suspen(?:ded|sions?)|surviv(?:ed|or)|unbroken"
     r"|unfailed|no failure|not failed|durchl\w{1,2}ufer|dl)(?: flag| indicator| y n| yes no| 0 1)?",
@@ -48,7 +48,7 @@ _WHOLE = {
     "censored": r"(?:is |right )?censored|zensiert",
     "status": r"(?:\w+ )?(?:cens\w*|zens\w*|status|event|state|outcome|result|ergebnis|flag"
     r"|indicator|zustand|befund|r[eé]sultat\w*|resultado|statut|estado|esito|stato)(?: \w+)?"
-    r"|code|f s|f or s|pass fail|(?:\w+ )+run ?out|run ?out(?: \w+)+"
+    r"|code|delta|f s|f or s|pass fail|(?:\w+ )+run ?out|run ?out(?: \w+)+"
     r"|bruch durchl\w+",
     "comment": r"\w*(?:comment|note|remark|bemerkung|kommentar|anmerkung|notiz)\w*",
     "count": r"(?:specimen )?counts?|quantity|qty|anzahl(?: proben| der proben)?|probenzahl"
@@ -56,12 +56,12 @@ _WHOLE = {
     r"|cantidad|quantit[éeàa]|quantidade|aantal|antal|数量|[个個]数|количество"
     r"|case weights?|number in state",
     "maybe count": r"n|num|number|specimens|replicates|units|items|pieces|pcs|multiplicity",
-    "maybe weight": r"freq|frequency|weights?|wt",
+    "maybe weight": r"freq|frequency|weights?|wt|(?:(?:number|no) of )?failures",
     "failures": _NUMBER_OF + r"(?:fail(?:ures|ed|s)?|broken|fracture[sd]|br\w{1,2}che"
-    r"|ausf\w{1,2}lle)(?: count)?",
+    r"|ausf\w{1,2}lle|x)(?: count)?",
     "runouts": _NUMBER_OF + r"(?:run ?outs?|surviv(?:ed|ors|als)|unbroken|suspen(?:ded|sions)"
-    r"|censored|(?:non?|not) ?fail(?:ures|ed)|pass(?:ed|es)|durchl\w+)(?: count)?",
-    "tested": _NUMBER_OF + r"(?:(?:specimens )?tested|tests|trials|total|specimens|proben|n)",
+    r"|censored|(?:non?|not) ?fail(?:ures|ed)|pass(?:ed|es)|durchl\w+|o)(?: count)?",
+    "tested": _NUMBER_OF + r"(?:tested|tests|trials|total|specimens|proben|n)",
     "from": r"(?:\w+ )*(?:from|after|start|lower|left|last|previous|von)(?: \w+)*",
     "to": r"(?:\w+ )*(?:to(?! fail| fract)|by|before|end|upper|right|found|detected|bis)(?: \w+)*",
     "specimen": r"(?:test )?(?:specimen|sample|unit|path|part|probe|coupon|item|test|versuch)n?"

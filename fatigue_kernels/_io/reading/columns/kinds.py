@@ -23,26 +23,44 @@ _MOST_TRIED = 8
 
 
 def growing_paths(
-    header: Header, life: int, names: Sequence[int], free: Sequence[int]
+    header: Header, life: int, names: Sequence[int], free: Sequence[int], stresses: Sequence[int]
 ) -> tuple[int | None, int] | None:
     """The columns of specimens and of crack sizes, if something grows with each one's cycles."""
     cycles, sizes = header.by_row(life), [i for i in free if role_of(header.names[i])[0] == "crack"]
-    growing = sizes or [i for i in free[:_MOST_TRIED] if not kind_of_spare(header.names[i])]
+    # Sorted lives have columns that rise with them too, but neither start at 0 nor share values.
+    scheduled = 0 in cycles or 3 * len(set(cycles)) <= 2 * len(cycles)
+    growing = sizes or [
+        i
+        for i in free[:_MOST_TRIED]
+        if not kind_of_spare(header.names[i]) and (scheduled or _is_measured(header, i, cycles))
+    ]
     labels: list[int | None] = [None] if is_one_path(cycles) else []
     labels += [i for i, texts in enumerate(header.filled[:_MOST_TRIED]) if texts and i != life]
-    # Sorted lives rise with their ranks too, but do not start at zero or share a schedule.
-    scheduled = 0 in cycles or 3 * len(set(cycles)) <= 2 * len(cycles)
     for name, crack in itertools.product(names or labels, growing[:_MOST_TRIED]):
         owner = np.array([""] * len(cycles) if name is None else header.cells_of(name))
         order = np.argsort(owner, kind="stable")
         within = owner[order][1:] == owner[order][:-1]
-        steps, growth = (np.diff(own[order])[within] for own in (cycles, header.by_row(crack)))
-        if name == crack or len(steps) < 5 or within.mean() < 0.6 or np.mean(steps > 0) < 0.8:
+        steps, growth, *loads = (
+            np.diff(header.by_row(i)[order])[within] for i in (life, crack, *stresses[:1])
+        )
+        if name == crack or len(steps) < (5 if sizes else 7) or within.mean() < 0.6:
             continue
         rises = np.mean((steps >= 0) & (growth >= 0)) >= 0.85 and np.mean(growth > 0) > 0.5
-        if rises and (sizes or (names and not within.all()) or (scheduled and np.ptp(growth) > 0)):
+        if rises and np.mean(steps > 0) >= 0.8 and np.count_nonzero(loads) <= len(steps) / 10:
             return name, crack
     return None
+
+
+def _is_measured(header: Header, column: int, cycles: Floats) -> bool:
+    """And not worked out from the lives, as a rank, a probability, a time or a logarithm is."""
+    values = header.by_row(column)
+    if not (values > 0).all() or values.max() <= 1 or not (values % 1).any():
+        return False
+    with np.errstate(all="ignore"):
+        sources = cycles, np.log(cycles)
+        follows = any(np.corrcoef(values, own)[0, 1] > 0.9999 for own in sources)
+    steps = np.abs(np.diff(values))
+    return not follows and bool(np.mean(np.abs(steps - np.median(steps)) > 0.05 * steps) > 0.4)
 
 
 def is_one_path(cycles: Sequence[float] | Floats) -> bool:
@@ -53,24 +71,24 @@ def is_one_path(cycles: Sequence[float] | Floats) -> bool:
 
 def refuse_inspections(header: Header, free: Sequence[int], lives: Collection[int]) -> None:
     """Two columns of lives, of which one is always the earlier, may be the ends of intervals."""
-    worded = {*lives, *header.named("time"), *header.named("from"), *header.named("to")}
-    ends = [i for i in free if i in worded and role_of(header.names[i])[0] in ("", "cycles")]
-    for first, second in itertools.permutations(ends[:_MOST_TRIED], 2):
+    ends = [
+        i for i in free[:_MOST_TRIED] if kind_of_spare(header.names[i]) in ("", "time", "result")
+    ]
+    ends = [*dict.fromkeys([*ends, *lives])][: 2 * _MOST_TRIED]
+    lives = lives or sorted(ends, key=lambda i: max(header.values(i), default=0))[-1:]
+    for first, second in itertools.permutations(ends, 2):
         low, high = header.by_row(first), header.by_row(second)
-        both = ~np.isnan(low + high)
-        widths = (high - low)[both].round(9)
-        if (
-            len(widths) < 2
-            or np.mean(widths >= 0) < 0.9
-            or (lives and {first, second}.isdisjoint(lives))
-        ):
+        if {first, second}.isdisjoint(lives) or np.sum(low > high) > np.sum(low < high) / 10:
             continue
-        if min(len(set(low[both])), len(set(high[both]))) < 2 or np.mean(widths > 0) < 0.25:
+        apart = (low >= 0) & (low < high)
+        low, high = np.unique([low[apart], high[apart]], axis=1)
+        if min(len(set(low)), len(set(high))) < 2:
             continue
         headed = is_named(header.names[first], "from") and is_named(header.names[second], "to")
         # One look ends an interval and begins the next, or the looks are evenly spaced.
-        shared = np.isin(low[both], [0, *high]).mean() >= 0.5 or 2 * len(set(widths)) <= len(widths)
-        if headed or (shared and np.mean(widths > 0) >= 0.8):
+        chained = np.isin(low, [0, *high]).mean() > 0.5
+        even = 2 * len(set((high - low).round(9))) <= len(low)
+        if headed or ((chained or even) and np.max(low / high) > 0.3):
             after, found = header.name(first), header.name(second)
             raise Choice(
                 f"{header.table}: columns {header.title(first)} and {header.title(second)} look "
@@ -116,18 +134,19 @@ def check_log(header: Header, lives: Lives, specimen: int | None) -> None:
     from_start = cycles.min() <= (step if regular else 1)
     # One specimen's load only wavers, where that of a test series is set to several levels.
     wavers = 0 < np.ptp(stress) < 0.2 * stress.max()
-    early = wavers and cycles.min() <= 10 and cycles.max() >= 1000
+    early = wavers and cycles.min() <= (10 if cycles.max() >= 1000 else 2)
     sure = early or (
-        from_start and (named or (regular and (step == 1 or wavers or len(steps) >= 19)))
+        from_start
+        and (named or (regular and (step <= 1 or (wavers and step < 1e4) or len(steps) >= 19)))
     )
     rise = f"count up in steps of {step:,.6g}" if regular else "count up from the first"
     note = Remark(
         "looks-like-log",
-        f"its cycles {rise}, as in a machine's log of one specimen, whereas a fit needs one row "
-        "for each specimen, with its last cycle",
+        f"its cycles {rise}, as in a load history or a machine's log of one specimen, whereas a "
+        "fit needs one row for each specimen, with its last cycle",
         f"if each row is a failure, give {option(runout_at=math.inf)}",
     )
     if sure:
         raise Choice(f"{header.table}: {note}")
-    if regular and len(steps) >= 9:
+    if regular and len(steps) >= 5:
         header.notes.append(note)

@@ -30,6 +30,7 @@ from fatigue_kernels._io.reading.numbers import Evidence, is_number, written
 from fatigue_kernels._io.reading.request import (
     LIFE_FORM,
     ROLES,
+    SEARCHED_COLUMNS,
     SURVEYED_COLUMNS,
     Further,
     Request,
@@ -294,7 +295,10 @@ class _Chooser:
         named = (*self.keys.values(), *self.further.values())
         split = {i for i in named if i is not None and is_flag(header.names[i])}
         told = {mark.column for mark in self.marks}
-        free = [i for i in range(len(header.names)) if i not in self.used - split - told]
+        searched = [
+            i for i, name in enumerate(header.names) if i < SEARCHED_COLUMNS or is_flag(name)
+        ]
+        free = sorted({*searched} - (self.used - split - told))
         if self.marks:
             layout.flags = outcomes.told_flags(
                 header, self.marks, free, outcomes.lives_of(header, layout)
@@ -307,6 +311,8 @@ class _Chooser:
                 )
                 free += range(width, len(header.names))
             layout.flags, layout.doubt = outcomes.find_flags(header, free, layout, asks)
+        if "failed_after" in self.given:
+            layout.flags = [replace(flag, inspected=True) for flag in layout.flags]
         titles = [" ".join(filter(None, cells)) for cells in header.above]
         titles += [name for name, texts in zip(header.names, header.filled, strict=True) if texts]
         if said := next(filter(speaks_of_runouts, titles), None):
@@ -329,8 +335,7 @@ class _Chooser:
             layout.flagged and len(layout.flags) == len(codes) == 1 and not stated[0].words
         )
         taken = self.used | codes
-        spare = [i for i in range(len(header.names)) if i not in taken]
-        layout.spare = spare[:SURVEYED_COLUMNS]
+        layout.spare = [i for i in searched if i not in taken][:SURVEYED_COLUMNS]
         layout.flagged |= "failed_after" in self.given
         if asks and not layout.flagged and "count" not in layout.views[0].columns:
             kinds.check_log(self.header, outcomes.lives_of(self.header, layout), layout.specimen)

@@ -137,7 +137,8 @@ class Layout:
         for role, column in self.views[0].columns.items():
             title = self.title(column)
             if role == self.spread:
-                title += f" to {self.title(self.views[-1].columns[role])}"
+                last = self.title(self.views[-1].columns[role])
+                title += f" to {last}" if self.views[2:] else f" and {last}"
             if base := self.logarithms.get(role):
                 title = f"{base:g}^{title}" if base.is_integer() else f"e^{title}"
             factor = -1.0 if role == "stress" and self.compressive else 1

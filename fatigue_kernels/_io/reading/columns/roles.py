@@ -35,9 +35,9 @@ _FALLING = -0.4
 _GROWTH_RATE = re.compile(r"\b(?:da ?dn|growth rate|\w*rissfortschritt\w*)\b")
 
 
-def _is_exponent(header: Header, column: int) -> bool:
-    """An ``n`` below 1 is no life, unless its heading gives a scale."""
-    return 0 < max(header.values(column), default=0) < 1 == life_scale(header.names[column])
+def _is_small(header: Header, column: int, least: float) -> bool:
+    largest = max(header.values(column), default=0)
+    return 0 < largest < least and life_scale(header.names[column]) == 1
 
 
 class Roles:
@@ -57,7 +57,7 @@ class Roles:
         if request.kind == "cracks" or request.crack or (not request.kind and self._holds_paths()):
             return "cracks", self._paths()
         if not request.given("cycles", *OF_SPECIMENS) and self._growth():
-            self._needs_model("cracks", f"{self.header.table} holds readings of crack growth")
+            self._needs_model("cracks", f"{self.header.table} holds readings of crack growth, unless {option(cycles=...)} names lives")
         if not self.given.keys() & {"cycles", "failed_after"}:
             free = [i for i in self.header.measured if i not in self.given.values()]
             kinds.refuse_inspections(self.header, free, self.candidates("cycles"))
@@ -85,7 +85,9 @@ class Roles:
                 if core(header.names[i]) == role or any(map(is_error, header.filled[i]))
             ]
             if role == "cycles" and naming is role_of and self.request.kind != "spectrum":
-                found = [i for i in found if named[i] == WORD or not _is_exponent(header, i)]
+                # An n may also be an exponent, or beside an N, a number of specimens.
+                least = 100 if len(found) > 1 else 1
+                found = [i for i in found if named[i] == WORD or not _is_small(header, i, least)]
             # A column that splits the series is the stress only if no other can be.
             if found := [i for i in found if i not in self.used] or found:
                 return [i for i in found if named[i] == max(named[j] for j in found)]
@@ -181,7 +183,9 @@ class Roles:
             return None
         free = [i for i in header.measured if i not in {*lives, *self.specimens, *self.used}]
         free = [self.given["crack"]] if "crack" in self.given else free
-        return kinds.growing_paths(header, lives[0], self.specimens, free)
+        return kinds.growing_paths(
+            header, lives[0], self.specimens, free, self.candidates("stress")
+        )
 
     def _holds_paths(self) -> bool:
         request, header = self.request, self.header

@@ -167,6 +167,11 @@ def _question_fractions(header: Header, layout: Layout, named: bool) -> None:
             *forms,
             even=True,
         )
+    if forms and not named and high < 2 * low and 1 < min(stress, default=0) < max(stress) < 4:
+        raise InputError(
+            f"{header.table}: stresses and lives both look like logarithms; head them log10(S) and "
+            f"log10(N), or give {option(cycles=name)} to take them as they stand"
+        )
     logs = f", or {option(**forms[0])} if logarithms" if forms else ""
     header.notes.append(
         Remark(

@@ -19,6 +19,10 @@ class Table(Preview):
         """Every row, of a table that has one part and no headings of its own."""
         raise NotImplementedError
 
+    def may_be_wider(self, part: int, width: int) -> bool:
+        """Whether a row of the part may have more cells. It is quicker to tell than to read it."""
+        return self.headings is None
+
     def gather(self, rows: Iterable[Row], layout: Layout, left: int = 0) -> Cells:
         """The data among some of ``rows()``, which were cut to begin at column ``left``."""
         return gather(rows, layout, last=True)

@@ -153,6 +153,11 @@ class TextTable(Table):
                 f"name its code page with {option(encoding=...)}"
             ) from None
 
+    def may_be_wider(self, part: int, width: int) -> bool:
+        place = self._parts[part]
+        marks = np.frombuffer(self._block(place), np.uint8) == ord(self.delimiter[0])
+        return int(np.count_nonzero(marks)) != place.lines * (width - 1)
+
     def rows(self) -> Iterator[Row]:
         text = self._decode(self._block(self._parts[0]), 1)
         return dialect.split_rows(text, self.delimiter, 1, self.name)
