@@ -31,7 +31,9 @@ INSPECTIONS = {
     "Start,End,Freq\n*,100,8\n100,200,10\n200,300,14\n300,*,37\n": (32, 37),
     "l,u,event,count\n0,10,left,3\n10,20,interval,5\n20,30,interval,7\n30,30,right,9\n": (15, 9),
     "left,right\n0,100\n100,250\n120,300\n250,Inf\n": (3, 1),
-    lines("S,ehjä,murtui", [(s, n // 20000 * 20000, n // 20000 * 20000 + 20000) for s, n in FAILURES]): (8, 0),
+    lines(
+        "S,ehjä,murtui", [(s, n // 20000 * 20000, n // 20000 * 20000 + 20000) for s, n in FAILURES]
+    ): (8, 0),
 }
 
 
@@ -58,7 +60,11 @@ def test_a_tally_gives_its_specimens(head, row):
 
 
 PATHS = {
-    "interleaved": ("cycles,bar,y", [(500 * i, u, 1 + i * i * k / 99) for i in range(8) for k, u in enumerate("ABC", 1)], 3),
+    "interleaved": (
+        "cycles,bar,y",
+        [(500 * i, u, 1 + i * i * k / 99) for i in range(8) for k, u in enumerate("ABC", 1)],
+        3,
+    ),
     "in hours": ("unit,hours,rise", [(u, 250 * i, i * u / 7) for u in (1, 2) for i in range(8)], 2),
     "one": ("cycles,y", [(1000 * i + 500 + i * i, 0.9 + i * i / 256) for i in range(12)], 1),
     "with its rates": ("N,a (mm),dK", [(900 * i + i * i, 12 + i, 10 + i / 2) for i in range(9)], 1),
@@ -74,7 +80,12 @@ def test_crack_readings_are_no_specimens(head, rows, paths):
 
 @pytest.mark.parametrize(
     "beside",
-    [lambda i, n: (i + 0.7) / 8.4, lambda i, n: 100 * (i + 0.7) / 8.4, lambda i, n: n / 7200, lambda i, n: math.log(n)],
+    [
+        lambda i, n: (i + 0.7) / 8.4,
+        lambda i, n: 100 * (i + 0.7) / 8.4,
+        lambda i, n: n / 7200,
+        lambda i, n: math.log(n),
+    ],
 )
 def test_what_is_worked_out_from_sorted_lives_is_no_crack_and_no_inspection(beside):
     text = lines("cycles,q", [(n, beside(i, n)) for i, n in enumerate(LIVES)])
@@ -149,10 +160,14 @@ def open_document(*rows):
     def cell(own):
         value, text = own if isinstance(own, tuple) else (None, own)
         kind = '"string"' if value is None else f'"float" office:value="{value}"'
-        return f"<table:table-cell office:value-type={kind}><text:p>{text}</text:p></table:table-cell>"
+        return (
+            f"<table:table-cell office:value-type={kind}><text:p>{text}</text:p></table:table-cell>"
+        )
 
     empty = '<table:table-cell table:number-columns-repeated="16000"/>'
-    body = "".join(f"<table:table-row>{''.join(map(cell, r))}{empty}</table:table-row>" for r in rows)
+    body = "".join(
+        f"<table:table-row>{''.join(map(cell, r))}{empty}</table:table-row>" for r in rows
+    )
     body += f'<table:table-row table:number-rows-repeated="1048000">{empty}</table:table-row>'
     spaces = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
@@ -171,7 +186,9 @@ def open_document(*rows):
 
 def test_an_open_document_with_its_formats_and_errors():
     rows = [((s, s), (n, f"{n / 1000:.0f}")) for s, n in FAILURES]
-    frame = fk.read_specimens(open_document(("S", "kcycles"), *rows, ((250, 250), (2e6, "&gt;2000"))))
+    frame = fk.read_specimens(
+        open_document(("S", "kcycles"), *rows, ((250, 250), (2e6, "&gt;2000")))
+    )
     assert pairs(frame) == [*FAILURES, (250, 2e6)] and outcomes(frame) == (8, 1)
     with pytest.raises(fk.InputError, match=r"row 10.*#DIV/0!"):
         fk.read_specimens(open_document(("S", "N"), *rows, ((250, 250), (0, "#DIV/0!"))))

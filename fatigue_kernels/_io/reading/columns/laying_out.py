@@ -37,6 +37,8 @@ from fatigue_kernels._io.reading.request import (
     several,
 )
 
+#: Columns that a model may declare, and that its settings can replace.
+_SETTINGS = ("modulus", "width", "thickness", "load")
 #: Given the values known of some columns: rows from all over the table that hold others.
 Examples = Callable[[Layout, dict[int, set[str]]], list[Row]]
 
@@ -98,19 +100,18 @@ class _Chooser:
             return column
         if kept.column not in (split_term(term)[0] for term in self.request.declared):
             return header.require(kept.column)
-        dimensions = "width", "thickness", "load"
         alike = [i for i, own in enumerate(header.names) if core(own) == core(kept.column)]
-        if not alike and kept.name in ("stress_amplitude", "modulus", *dimensions):
+        if not alike and kept.name in ("stress_amplitude", *_SETTINGS):
             alike = [i for i in header.named(kept.name) if i not in self.given.values()]
         if len(alike) == 1:
             return alike[0]
         keyword = "ratio" if kept.name == "ratio" else "covariates"
         if self.request.given(keyword):
             return header.require(kept.column)
-        if kept.name in dimensions and self.request.kind == "cracks":
+        if kept.name == "modulus" or (kept.name in _SETTINGS and self.request.kind == "cracks"):
             raise InputError(
                 f"{header.table} has no column {quoted(kept.column)} ({header.contents()}); give "
-                f"it among the model's settings, as {kept.name}=VALUE or {kept.name}=COLUMN"
+                f"it among the model's settings, as in MODEL:{kept.name}=VALUE"
             )
         ratios = header.named("ratio") if keyword == "ratio" else []
         raise Choice(

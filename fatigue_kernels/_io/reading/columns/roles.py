@@ -57,7 +57,8 @@ class Roles:
         if request.kind == "cracks" or request.crack or (not request.kind and self._holds_paths()):
             return "cracks", self._paths()
         if not request.given("cycles", *OF_SPECIMENS) and self._growth():
-            self._needs_model("cracks", f"{self.header.table} holds readings of crack growth, unless {option(cycles=...)} names lives")
+            said = f"holds readings of crack growth, unless {option(cycles=...)} names lives"
+            self._needs_model("cracks", f"{self.header.table} {said}")
         if not self.given.keys() & {"cycles", "failed_after"}:
             free = [i for i in self.header.measured if i not in self.given.values()]
             kinds.refuse_inspections(self.header, free, self.candidates("cycles"))
