@@ -55,6 +55,7 @@ nav:
       - random-fatigue-limit: models/random-fatigue-limit.md
       - shen-linear, shen-bilinear: models/shen.md
       - coffin-manson: models/coffin-manson.md
+      - kohout-vechet: models/kohout-vechet.md
       - strain-life: models/strain-life.md
       - inverse-gaussian: models/inverse-gaussian.md
       - castillo-hadi: models/castillo-hadi.md
