@@ -30,6 +30,9 @@ docs: $(VENV)/.installed-docs
 test-lowest: .venv-lowest/.installed
 	.venv-lowest/bin/pytest -n auto --dist loadfile
 
+test-wine:
+	.ci/wine -n auto --dist loadfile
+
 # Every dependency at the lowest version that pyproject.toml declares.
 .venv-lowest/.installed: pyproject.toml .ci/lowest_versions.py
 	$(PYTHON) -m venv .venv-lowest
@@ -53,7 +56,7 @@ bench: .venv-bench/.installed
 	touch $@
 
 clean:
-	rm -rf $(VENV) .venv-bench .venv-exchange .venv-lowest build site *.egg-info .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) .venv-bench .venv-exchange .venv-lowest .venv-wine build site *.egg-info .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

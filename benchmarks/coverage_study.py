@@ -1,4 +1,4 @@
-"""How often the default 95 % bound holds, on simulated tests. Prints the tables of the manual.
+"""How often the default 95 % bound holds, on simulated tests.
 
 python benchmarks/coverage_study.py [STUDY ...] [--only MODEL] [--scale 0.1] [--csv cells.csv]
 """
@@ -42,8 +42,6 @@ MODELS = {
     "coffin-manson": (truths.strain_life, 400, 99),
 }
 ONE_LEVEL, LINES, RICHER = list(MODELS)[:6], list(MODELS)[6:11], list(MODELS)[11:15]
-TRUE_MODELS = {"line": "astm", "knee": "knee", "fixed limit": "pascual-meeker"}
-TRUE_MODELS["random limit"] = "random-fatigue-limit"
 
 
 def seeded(*cell):
@@ -172,36 +170,13 @@ def cracks():
 
     plain, unit = "gamma-process", "gamma-process:unit_effect=gamma"
     spreads = (0.0, 0.1, 0.3)
-    for model, unit_cv in [(plain, 0.0), *itertools.product((unit, "auto"), spreads)]:
+    for model, unit_cv in [(plain, 0.0), *itertools.product([unit], spreads)]:
         for paths in (3, 5, 12):
             row = {"model": model, "true beta_cv": unit_cv}
             yield row, f"{paths} paths", functools.partial(cell, model, paths, unit_cv)
 
 
-def auto():
-    """``median`` is over the true model's own bound, on the same tests."""
-
-    def cell(truth, size, runouts, quantity, at, scale):
-        test = Test(MODELS[TRUE_MODELS[truth]][0], "equal", size, runouts)
-        data = test.simulate(int(300 * scale), seeded(truth, size, runouts))
-        found = ask(fk.fit_batch(data, "auto"), test, quantity, at, 199)
-        own = ask(fk.fit_batch(data, TRUE_MODELS[truth]), test, quantity, at, 39)["median"]
-        return {
-            **found,
-            "over truth": found["median"],
-            "median": found["median"] / own if own else np.inf,
-        }
-
-    questions = {"strength at 2e5": ("strength", 2e5), "life at 300": ("life", 300.0)}
-    questions["strength at 1e7"] = "strength", 1e7
-    for truth, size, name in itertools.product(TRUE_MODELS, (8, 12, 32), questions):
-        if size != 12 and name != "strength at 2e5":
-            continue
-        row = {"truth": truth, "specimens": size}
-        yield row, name, functools.partial(cell, truth, size, 0.2, *questions[name])
-
-
-STUDIES = {study.__name__: study for study in (lives, quantities, staircases, cracks, auto)}
+STUDIES = {study.__name__: study for study in (lives, quantities, staircases, cracks)}
 
 
 def text(cell):

@@ -1,10 +1,11 @@
 """How often the 95/95 strength of the flexible curve holds on simulated tests, and how near it is.
 
-python benchmarks/flexible_study.py [--tests 300] [curves] [batches] [noise WELDS.csv]
+python benchmarks/flexible_study.py [--tests 400] [curves] [batches] [noise WELDS.csv]
 
 A cell is the share of bounds that hold and, in brackets, the median of the bound over the truth.
 "Inside" is the worse of two lives: the true 5 % lives at the lowest and the highest level that
 have one within the test. "Beyond" is ten times the life at which the test ends.
+Cells of 64 specimens have half as many tests.
 """
 
 import argparse
@@ -47,7 +48,8 @@ def curves(tests):
         inside, beyond = [], []
         for size in (8, 16, 64):
             test = truths.Test(curve, "equal", size, runouts)
-            data = test.simulate(tests, np.random.default_rng([size, int(10 * runouts)]))
+            count = tests // 2 if size == 64 else tests
+            data = test.simulate(count, np.random.default_rng([size, int(10 * runouts)]))
             end = data.groupby("series").cycles.max().median()
             lives = [life for level in truths.LEVELS if (life := test.life(level, 0.05)) < end]
             lives = [lives[0], lives[-1], 10 * end]
@@ -98,7 +100,7 @@ def noise(welds, each=40, seeds=10):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["curves", "batches"])
-    parser.add_argument("--tests", type=int, default=300)
+    parser.add_argument("--tests", type=int, default=400)
     arguments = parser.parse_args()
     logging.getLogger("fatigue_kernels").setLevel(logging.ERROR)
     for part in (curves, batches):

@@ -51,7 +51,7 @@ class Astm(LocationScale):
     title = "Basquin line"
     summary = "Straight line on log-log axes with constant scatter (Basquin)"
     formula = "ln N = beta0 + beta1·ln S + sigma·ε"
-    source = "Seo and Cho; least squares after public accounts of ASTM E739"
+    source = "Seo and Cho; least squares after public accounts of ASTM E739 (withdrawn in 2024)"
     parameters = (
         Parameter("beta0", "ln life at unit stress"),
         Parameter("beta1", "slope of ln life on ln stress, −k"),

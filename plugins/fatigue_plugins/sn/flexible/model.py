@@ -62,7 +62,7 @@ class Flexible(Model):
     title = "Flexible curve"
     summary = "Line, knee or smooth bend in one curve, with a broad prior; its bounds are Bayesian"
     formula = "ln S = a smooth maximum of two lines in ln N, each with its own scatter in strength"
-    source = "Scatter in strength after Meeker, Escobar and Pascual"
+    source = "Scatter in strength after Meeker et al. (2022)"
     parameters: Sequence[Parameter] = _OF_THE_CURVE
     likelihood = None
     variants = ()
