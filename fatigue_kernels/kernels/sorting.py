@@ -33,9 +33,11 @@ def sort_series(
     """
     keys, ranks = np.empty(_LANES, np.int64), np.empty(_LANES, np.int64)
     stress, cycles, runout = given
+    in_order = len(order) == 0  # until a series is not
     for series in range(len(failures)):
         begin, size = offsets[series], offsets[series + 1] - offsets[series]
-        ranked = size <= _LANES
+        in_order = in_order and not _inspect(given, begin, size)[1]
+        ranked = size <= _LANES and not in_order
         if ranked:
             for i in range(_LANES):
                 key = _LAST_KEY

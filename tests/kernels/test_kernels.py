@@ -63,7 +63,9 @@ def assert_derivatives(objective, theta, rows, setup):
 def test_curve_derivatives(law, centre, score):
     x = np.array([-0.9, -0.1, 0, 0, 0.3, 0.3, 0.7, 0.9])
     y = np.random.default_rng(2).normal(size=8) - x
-    rows = np.column_stack([np.expm1(x), x, x - 0.3, y, [0, 0, 1, 0, 1, 1, 1, 1]])
+    failed = np.array([0, 0, 1, 0, 1, 1, 1, 1])
+    folded = [1, 3, 2, 1, 1, 4, 1, 2], 0.3 * failed * (law == NORMAL)
+    rows = np.column_stack([np.expm1(x), x, x - 0.3, y, failed, *folded])
     theta = np.array([0.1, -1.2, -0.8, -0.2, -0.5])
     through = (law, centre, 0.2), np.array([np.expm1(0.2), 0.2, -0.1, -1.0, 0.0]), score
     assert_derivatives(curve_loglik, theta, rows, through)

@@ -8,6 +8,9 @@ from scipy import optimize, stats
 from support import LAWS, dataset, run, run_table, shared_path, simulate_line
 
 import fatigue_kernels as fk
+from fatigue_kernels._core.dataset import make_dataset
+from fatigue_kernels._inference.groups.lines import Groups
+from fatigue_kernels.kernels.scatter import NORMAL, SEV
 
 LINES = ["common", "parallel", "own-slopes", "own-scatter"]
 
@@ -200,3 +203,18 @@ def test_groups_that_mix_ratios_and_temperatures_are_not_called_poolable():
     assert run_table(*ask).poolable.isna().all()
     table = run_table(*ask, "--ratio", "R", "--covariate", "Temp (C)")
     assert not table.poolable.any() and table.differs[1]
+
+
+@pytest.mark.parametrize("law", [NORMAL, SEV])
+@pytest.mark.parametrize("slope", [np.nan, -5.0])
+def test_repeats_are_fitted_as_the_test_itself_is(law, slope):
+    """They take another solver, whose time grows only as the groups."""
+    data = groups(2, (1.0, 1.1, 0.9, 1.0), 8e5, 3)
+    batch = make_dataset(data, "batch", False).batch
+    found = Groups(batch, law, slope, np.random.default_rng(0).normal(size=(2, len(data))))
+    for kind in (1, 2):
+        gain = 2 * (found.lines[kind].loglik - found.lines[kind - 1].loglik)
+        again = found._statistic(kind, batch.log_cycles, batch.runout)
+        assert again[0] == pytest.approx(gain, abs=1e-7)
+    no_failure = batch.runout | (batch.series_of_row == 1)
+    assert np.isnan(found._statistic(1, batch.log_cycles, no_failure)[0])

@@ -11,6 +11,7 @@ import numpy as np
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.estimates import Estimates
 from fatigue_kernels.kernels import codes
+from fatigue_kernels.kernels.grouped import fit_groups
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 from fatigue_kernels.kernels.regression import fit_regression
 from fatigue_kernels.kernels.scatter import NORMAL
@@ -18,7 +19,7 @@ from fatigue_kernels.kernels.scatter import NORMAL
 LINES = ("common", "parallel", "own-slopes", "own-scatter")
 COMMON, PARALLEL, OWN_SLOPES, OWN_SCATTER = range(4)
 
-_NUMBERS_PER_BLOCK = 1 << 20
+_NUMBERS_PER_BLOCK = 1 << 17
 #: With this many failures in every group, χ² is as good as a simulation.
 _MANY_FAILURES = 200
 _MOST_TURNS = 200
@@ -98,8 +99,6 @@ class Groups:
 
     def _fit(self, kind: int, y: Floats, runout: Flags) -> tuple[Estimates, Ints]:
         terms, held = self.design(kind)
-        if kind == OWN_SCATTER and len(self.covariates):
-            y = y - (self._effects(self._fit(OWN_SLOPES, y, runout)[0]) @ self.covariates).ravel()
         repeated = np.tile(terms, len(y) // terms.shape[1])
         return self.regress(repeated, held, y, runout, kind == OWN_SCATTER)
 
@@ -194,27 +193,48 @@ class Groups:
     def _statistic(self, kind: int, y: Floats, runout: Flags) -> Floats:
         """The likelihood ratio; for scatter in the form of Bartlett (1937), which depends less
         on how many specimens of each group happen to run out."""
-        found = self._fit(kind, y, runout)[0]
+        truth, sigma = self.lines[kind - 1], self.lines[kind - 1].sigma[0]
+        scores = (y.reshape(-1, len(truth.shift)) - self._means(truth)) / sigma
         if kind != OWN_SCATTER:
-            return 2 * (found.loglik - self._fit(kind - 1, y, runout)[0].loglik)
+            larger, smaller = (self._refit(k, scores, runout)[:, -1] for k in (kind, kind - 1))
+            return np.asarray(2 * (larger - smaller))
+        if count := len(self.covariates):
+            changes = np.nan_to_num(self._refit(OWN_SLOPES, scores, runout)[:, -1 - count : -1])
+            y = y - (truth.shift + sigma * changes @ self.covariates).ravel()
+        found = self._fit(kind, y, runout)[0]
         failed = ~runout.reshape(-1, self.batch.offsets[-1])
         failures = np.add.reduceat(failed, self.batch.offsets[:-1], axis=1, dtype=np.float64)
-        sigma, dof = (a.reshape(failures.shape) for a in self._scatters(found, failures.ravel()))
+        sigmas, dof = (a.reshape(failures.shape) for a in self._scatters(found, failures.ravel()))
         total = dof.sum(axis=1)
-        pooled = (dof * sigma**2).sum(axis=1) / total
+        pooled = (dof * sigmas**2).sum(axis=1) / total
         excess = ((1 / dof).sum(axis=1) - 1 / total) / (3 * (self.count - 1))
-        return np.asarray((dof * np.log(pooled[:, None] / sigma**2)).sum(axis=1) / (1 + excess))
+        return np.asarray((dof * np.log(pooled[:, None] / sigmas**2)).sum(axis=1) / (1 + excess))
+
+    def _refit(self, kind: int, scores: Floats, runout: Flags) -> Floats:
+        """For each repeat, in time that grows only as the groups: coefficients, then loglik."""
+        x, offsets = self.batch.log_stress, self.batch.offsets
+        slopes = [x - x.mean()] if self.own_slopes else []
+        terms = np.vstack([np.ones(len(x)), *slopes, self.covariates])
+        own = 1 + len(slopes) if kind == OWN_SLOPES else 1
+        design = offsets[[0, -1]] if kind == COMMON else offsets, terms, own
+        out = np.empty((len(scores), len(terms) + 1))
+        fit_groups(design, scores, runout.reshape(scores.shape), self.law, out)
+        return out
+
+    def _means(self, line: Line) -> Floats:
+        group = self.batch.series_of_row
+        return line.intercept[group] + line.slope[group] * self.batch.log_stress + line.shift
 
     def _repeat(self, kind: int, seed: int, count: int) -> Iterator[tuple[Floats, Flags]]:
         """Repeats of the test from this line, in blocks: their ln cycles and runouts."""
-        batch, truth, group = self.batch, self.lines[kind], self.batch.series_of_row
-        mean = truth.intercept[group] + truth.slope[group] * batch.log_stress + truth.shift
+        batch, truth = self.batch, self.lines[kind]
+        mean = self._means(truth)
         sigma = truth.sigma[0] / np.sqrt(1 - (truth.parameters - 1) / self.failures.sum())
         limits = np.log(self._runout_limits())
         # As for bounds, series do not share one simulation error, and units do not matter.
         fingerprint = round(1e4 * float(np.log(batch.cycles / batch.cycles.min()).sum()))
         random = np.random.default_rng([seed, fingerprint, kind])
-        block = max(1, _NUMBERS_PER_BLOCK // (len(mean) * self.count))
+        block = max(1, _NUMBERS_PER_BLOCK // len(mean))
         for first in range(0, count, block):
             shape = min(block, count - first), len(mean)
             normal = self.law == NORMAL

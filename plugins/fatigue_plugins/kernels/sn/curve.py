@@ -24,6 +24,7 @@ from fatigue_kernels.kernels.series import (
 )
 from fatigue_plugins.kernels.sn.curve_likelihood import (
     ABOVE,
+    COUNT,
     FAILED,
     FLARE,
     GAP,
@@ -31,11 +32,13 @@ from fatigue_plugins.kernels.sn.curve_likelihood import (
     LEVER,
     SLOPE,
     SPREAD,
+    SQUARES,
     Setup,
     X,
     Y,
     curve_loglik,
     flare_to_pin,
+    fold_rows,
     height_at_pin,
     lean_to_pin,
     origin_of,
@@ -64,7 +67,7 @@ def fit_curve(
 
     With ``about_mean``, γ must be held at 0, and β0 and α0 refer to the mean log stress.
     """
-    rows = np.empty((longest_series(specimens[0]) + 1, 5))
+    rows = np.empty((longest_series(specimens[0]) + 1, SQUARES + 1))
     shared = law, about_mean, rows, np.empty(7), np.empty(1, SOLVER)
     fit_each(_fit_series, specimens, request, results, shared)
 
@@ -78,7 +81,7 @@ def _fit_series(
     shared: tuple[int, bool, Floats, Floats, Solver],
 ) -> tuple[int, float]:
     law, about_mean, space, best, solvers = shared
-    rows, solver = space[: len(data[0]) + 1], solvers[0]
+    solver = solvers[0]
     x, y, runout = data
     held, start, pin = request
     levels_needed = max(count_free(held[:3]), count_free(held[3:]))
@@ -103,11 +106,7 @@ def _fit_series(
     pivot = centre if about_mean or math.isnan(held[SPREAD]) else 0.0
     centred = about_mean or math.isnan(held[HEIGHT])
     setup = law, math.expm1(centre - lowest) if centred else math.nan, lowest
-    for i in range(len(rows)):
-        level = x[i - 1] if i else pin[0]
-        rows[i, ABOVE], rows[i, X] = math.expm1(level - lowest), level - lowest
-        rows[i, LEVER], rows[i, Y] = level - pivot, y[i - 1] if i else pin[1]
-        rows[i, FAILED] = i > 0 and not runout[i - 1]
+    rows = space[: fold_rows(data, pin, setup, pivot, space)]
 
     if not _set_limits(solver, held, least_gap, span, lowest):
         return codes.IMPOSSIBLE, -math.inf
@@ -227,7 +226,7 @@ def _guess(solver: Solver, rows: Floats, setup: Setup, gap: float, flare: float)
     for i in range(1, len(rows)):
         if rows[i, FAILED]:
             u = math.log(rows[i, ABOVE] + room) - origin
-            weight = math.exp(-2.0 * flare * (rows[i, X] - rows[base, X]))
+            weight = rows[i, COUNT] * math.exp(-2.0 * flare * (rows[i, X] - rows[base, X]))
             sw += weight
             su += weight * u
             sy += weight * rows[i, Y]
@@ -245,10 +244,11 @@ def _guess(solver: Solver, rows: Floats, setup: Setup, gap: float, flare: float)
     for i in range(1, len(rows)):
         if rows[i, ABOVE] + room > 1e-13:
             mean = theta[HEIGHT] + theta[SLOPE] * (math.log(rows[i, ABOVE] + room) - origin)
-            residual = (rows[i, Y] - mean) * math.exp(-flare * (rows[i, X] - rows[base, X]))
+            scale = math.exp(-flare * (rows[i, X] - rows[base, X]))
+            residual = (rows[i, Y] - mean) * scale
             if rows[i, FAILED] or residual > 0.0:
-                squares += residual * residual
-                count += 1.0
+                squares += rows[i, COUNT] * residual * residual + rows[i, SQUARES] * scale * scale
+                count += rows[i, COUNT]
                 largest = max(largest, residual)
     spread = max(math.sqrt(squares / count), largest / 3.0)
     theta[SPREAD] = math.log(spread) - flare * rows[base, LEVER]
@@ -327,9 +327,10 @@ def _is_spike(solver: Solver, rows: Floats, span: float) -> bool:
         return True
     if solver.lower[FLARE] == solver.upper[FLARE] or abs(flare) * span <= _WIDEST_LONE_FLARE:
         return False
-    sharing = 0
+    sharing = 0.0
     for i in range(1, len(rows)):
-        sharing += rows[i, FAILED] > 0.0 and flare * rows[i, LEVER] <= narrowest + math.log(3.0)
+        if flare * rows[i, LEVER] <= narrowest + math.log(3.0):
+            sharing += rows[i, FAILED] * rows[i, COUNT]
     return bool(sharing < 3 or abs(flare) >= solver.upper[FLARE])
 
 

@@ -7,14 +7,41 @@ the gap ln(1 − γ/S₁), where S₁ is the lowest stress with a failure or the
 import math
 
 from fatigue_kernels.kernels.jit import Floats, helper
-from fatigue_kernels.kernels.scatter import log_term
+from fatigue_kernels.kernels.scatter import NORMAL, log_term
+from fatigue_kernels.kernels.series import Series
 
 HEIGHT, SLOPE, GAP, SPREAD, FLARE = range(5)
 # ABOVE is S/S₁ − 1, X is ln(S/S₁), and LEVER is x less the centre of the scatter line.
-ABOVE, X, LEVER, Y, FAILED = range(5)
+# A row stands for COUNT specimens. Under the normal law these are all the failures of a level,
+# with their mean Y and their sum of SQUARES about it; otherwise they are equal.
+ABOVE, X, LEVER, Y, FAILED, COUNT, SQUARES = range(7)
 
 #: The law; S/S₁ − 1 at the centre of the curve, or NaN if it has none; and ln S₁.
 Setup = tuple[int, float, float]
+
+
+@helper
+def fold_rows(data: Series, pin: Floats, setup: Setup, pivot: float, rows: Floats) -> int:
+    """Write the pin's row and then the specimens'. Returns how many there are."""
+    x, y, runout = data
+    law, _, lowest = setup
+    used = 0
+    for i in range(-1, len(x)):
+        level, life, failed = (x[i], y[i], not runout[i]) if i >= 0 else (pin[0], pin[1], False)
+        last = used - 1
+        same_level = i > 0 and level == x[i - 1]
+        alike = same_level and failed == (rows[last, FAILED] > 0.0)
+        if alike and (life == rows[last, Y] or (failed and law == NORMAL)):
+            rows[last, COUNT] += 1.0
+            apart = life - rows[last, Y]
+            rows[last, Y] += apart / rows[last, COUNT]
+            rows[last, SQUARES] += apart * (life - rows[last, Y])
+            continue
+        rows[used, ABOVE] = rows[last, ABOVE] if same_level else math.expm1(level - lowest)
+        rows[used, X], rows[used, LEVER], rows[used, Y] = level - lowest, level - pivot, life
+        rows[used, FAILED], rows[used, COUNT], rows[used, SQUARES] = failed, 1.0, 0.0
+        used += 1
+    return used
 
 
 @helper
@@ -92,7 +119,7 @@ def lean_to_pin(theta: Floats, rows: Floats, z: float, setup: Setup) -> None:
     for i in range(1, len(rows)):
         if rows[i, FAILED]:
             arm = _lever_arm(rows[i, ABOVE], rows[i, X], theta[GAP], room)[0] - origin - at_pin
-            weight = math.exp(-2.0 * theta[FLARE] * rows[i, LEVER])
+            weight = rows[i, COUNT] * math.exp(-2.0 * theta[FLARE] * rows[i, LEVER])
             first, second = first + weight * arm, second + weight * arm * arm
     if second > 0.0:
         theta[SLOPE] -= (height - theta[HEIGHT]) * first / second
@@ -130,14 +157,16 @@ def _sum_levels(
         m = s = mm = ms = ss = 0.0
         while i < len(rows) and rows[i, X] == level:
             z = (rows[i, Y] - mean) * precision
-            failed = rows[i, FAILED]
+            failed, count = rows[i, FAILED], rows[i, COUNT]
             value, first, second = log_term(setup[0], z, failed > 0.0)
-            total += value - failed * log_sigma
+            first, second = count * first, count * second
+            within = rows[i, SQUARES] * precision * precision
+            total += count * (value - failed * log_sigma) - 0.5 * within
             m -= first
-            s -= first * z + failed
+            s -= first * z + count * failed - within
             mm += second
             ms += second * z + first
-            ss += (second * z + first) * z
+            ss += (second * z + first) * z - 2.0 * within
             i += 1
         m *= precision
         ms *= precision
