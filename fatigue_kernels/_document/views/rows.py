@@ -43,6 +43,8 @@ def fits(table: pd.DataFrame) -> Iterator[Block]:
 def _one_fit(table: pd.DataFrame) -> Iterator[Block]:
     row = table.iloc[0]
     yield title(f"{row['model']}: {row['status']}; {counts_text(row)}")
+    if row.get("weight_flexible") == 1:  # these are only kept for programs that read them
+        table = table.drop(columns=[c for c in table if str(c).startswith(("weight_", "models"))])
     parameters = [name for name in table if f"{name}_se" in table]
     parts = {"estimate": "", "std. error": "_se", "lower": "_lower", "upper": "_upper"}
     grid = pd.DataFrame(

@@ -114,11 +114,21 @@ def evaluate(series: Series, points: Singles, count: int, table: Singles, out: S
         if series.outlasted[i] == series.failed_by[i]:
             _score(series, i, series.failed_by[i], points, count, table)
             _add_failure(ONE, count, table)
+        elif _repeats(series, i):  # as runouts do; the last one's term is still there
+            add_multiple(ONE, table[_L1:], table[_LOGLIK:], count)
         else:
             _censored_scores(series, i, points, count, table)
             _add_censored(series.failed_by[i] < math.inf, table[_LOGLIK:], ZERO, count, table)
     for j in range(count):
         out[j] = table[_LOGLIK + j] if table[_LOGLIK + j] > F(-1e30) else F(-1e30)
+
+
+@helper
+def _repeats(series: Series, i: int) -> bool:
+    same = i > 0 and series.log_stress[i] == series.log_stress[i - 1]
+    same &= series.outlasted[i] == series.outlasted[i - 1]
+    same &= series.failed_by[i] == series.failed_by[i - 1]
+    return same and len(series.covariates) == 0
 
 
 @helper
