@@ -47,16 +47,28 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - questions.md
-  - Data: [input-files.md, databases.md]
+  - input-files.md
+  - audit.md
+  - Jobs:
+      - A weld class: design-curves.md
+      - A load history: load-histories.md
+      - Strain-life constants: models/strain-life.md
+      - Inspections: inspections.md
+      - groups.md
+      - ratios-and-covariates.md
+      - A found crack: crack-growth.md
+      - test-plans.md
+      - A database: databases.md
+      - A plugin: plugins.md
   - Models:
       - choosing.md
+      - flexible, auto: models/flexible.md
       - astm, nelson, pascual-meeker: models/lines.md
       - knee: models/knee.md
       - random-fatigue-limit: models/random-fatigue-limit.md
       - shen-linear, shen-bilinear: models/shen.md
-      - coffin-manson: models/coffin-manson.md
       - kohout-vechet: models/kohout-vechet.md
-      - strain-life: models/strain-life.md
+      - coffin-manson: models/coffin-manson.md
       - inverse-gaussian: models/inverse-gaussian.md
       - castillo-hadi: models/castillo-hadi.md
       - psn: models/psn.md
@@ -64,12 +76,9 @@ nav:
       - informed: models/informed.md
       - normal, lognormal, weibull: models/one-level.md
       - staircase: models/staircase.md
-      - ratios-and-covariates.md
-      - groups.md
-      - crack-growth.md
-  - Results: [bounds.md, design-curves.md, load-histories.md, test-plans.md, plots-and-reports.md]
-  - Evidence: [coverage.md, validation.md, performance.md]
+  - Evidence: [bounds.md, coverage.md, validation.md, performance.md]
   - Reference:
+      - plots-and-reports.md
       - reference/commands.md
       - reference/python.md
       - reference/plugin.md
@@ -77,4 +86,5 @@ nav:
       - compatibility.md
       - glossary.md
       - bibliography.md
-  - Extending: [plugins.md, architecture.md, contributing.md]
+      - architecture.md
+      - contributing.md
