@@ -133,7 +133,7 @@ def published(folder):
 
 
 def left_out(folder):
-    """A path that ended before the critical size counts by the cycles that it is known to last."""
+    """Only a path that reached the critical size can be seen to fall short."""
     print("| data | found at | paths | short, age unknown | short, age known | 5 % life / life |")
     print("|---|---|---|---|---|---|")
     asked = (1.6, (1.0, 1.1, 1.2)), (49.8, (12.0, 20.0, 30.0, 40.0))

@@ -80,7 +80,6 @@ class Geometry:
         return np.where(breaks, np.inf, np.exp(point))
 
 
-# The formulas and their ranges are those of ASTM E647.
 GEOMETRIES = {
     "none": Geometry(NONE, (), 0.0, np.inf, "above zero", "√size"),
     "mt": Geometry(

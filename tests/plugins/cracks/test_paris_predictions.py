@@ -123,3 +123,9 @@ def test_the_picture_of_rates():
     assert ax.get_xscale() == ax.get_yscale() == "log"
     assert points == pytest.approx(fit.rates()[["delta_k", "da_dn"]].to_numpy())
     assert law[:, 1] == pytest.approx(fit.params["C"] * law[:, 0] ** fit.params["m"])
+
+
+def test_a_crack_without_an_age_is_new_only_to_the_age_law():
+    data, asked = paris_paths(8, "paris"), {"crack": 30, "given": {"crack": 18}}
+    assert "taken-as-new" in codes(fk.fit(data, "gamma-process").predict(**asked))
+    assert "life-from-crack" in codes(fk.fit(data, "auto").predict(**asked))
