@@ -55,6 +55,11 @@ class _Fitted:
         """The rows that were fitted, sorted."""
         return self.dataset.table()
 
+    @property
+    def reading(self) -> str:
+        """What the reader made of the whole source; empty for a table that needed no reading."""
+        return str(self.dataset.attrs.get("source", {}).get("read", ""))
+
     def table(
         self, confidence: float | None = None, **options: Unpack[BoundOptions]
     ) -> pd.DataFrame:
