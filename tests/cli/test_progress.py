@@ -108,7 +108,8 @@ def test_the_line_leaves_no_trace_and_short_work_shows_none(quiet):
     with Terminal("fit", STEEL, quiet=quiet, NO_COLOR=1, TERM="dumb") as terminal:
         terminal.read()
     assert ("Fitting" in terminal.text) == (not quiet) and "Fitting" not in piped.stderr
-    assert terminal.left_on_screen() == list(filter(None, piped.stdout.splitlines()))
+    read, *table = terminal.left_on_screen()
+    assert read.startswith("read ") and table == list(filter(None, piped.stdout.splitlines()))
 
 
 def test_a_ctrl_c_that_python_swallows_still_stops_the_command(monkeypatch):

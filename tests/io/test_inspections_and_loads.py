@@ -79,6 +79,11 @@ def test_a_history_comes_in_stretches(tmp_path, monkeypatch, loads, headed, time
         fk.read_spectrum(tmp_path / "h.csv", decimal=mark)
 
 
+def test_a_long_history_in_aligned_columns(tmp_path, loads):
+    np.savetxt(tmp_path / "h.dat", np.c_[np.arange(len(loads)), loads], fmt="%16.7e  ")
+    assert np.array_equal(np.concatenate(list(History(tmp_path / "h.dat"))), loads)
+
+
 def test_a_history_in_any_format(tmp_path, loads):
     frame = pd.DataFrame({"time": np.arange(len(loads)), "load": loads, "temp": loads[::-1]})
     frame.to_parquet(tmp_path / "h.parquet")

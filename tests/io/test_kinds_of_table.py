@@ -124,6 +124,32 @@ def test_natural_logarithms_and_a_stated_scale():
     assert pairs(read(text, cycles="1e4*life")) == FAILURES
 
 
+def test_single_cycles_under_a_heading_in_millions_are_asked_about():
+    text = lines("stress,Mcycles", FAILURES)
+    assert pairs(read(text, **suggested(text)[0])) == FAILURES
+
+
+def test_a_total_in_a_stored_table_is_no_specimen():
+    frame = pd.DataFrame([(f"P{n}", s, n) for s, n in FAILURES] + [("Total", 2720, 3468100)])
+    with pytest.raises(fk.InputError, match="`where='id!=Total'`"):
+        fk.read_specimens(frame.set_axis(["id", "Sa", "N"], axis=1))
+
+
+def test_other_columns_of_ordinary_tests_stop_nothing():
+    rng = np.random.default_rng(0)
+    for seed in range(40):
+        data = simulate_line(seed, stop=1e9).round().sort_values("cycles").drop(columns="runout")
+        data = data.assign(
+            frequency=rng.choice([5, 10, 20], 12),
+            weight=rng.integers(40, 44, 12),
+            energy=(data.cycles**0.5 * rng.uniform(0.9, 1.1, 12)).round(1),
+            hours=(data.cycles / 36000).round(2),
+            start=range(45000, 45036, 3),
+        )
+        text = data.iloc[:, seed % 2 :].to_csv(index=False)
+        assert read(text, "weibull" if seed % 2 else None).cycles.tolist() == data.cycles.tolist()
+
+
 def test_without_evidence_neither_reading_is_favoured():
     text = lines("cycles,status", [(n, i % 2) for i, n in enumerate(LIVES[:7])])
     with pytest.raises(fk.InputError) as refusal:

@@ -7,8 +7,8 @@ from typing import Unpack
 
 import numpy as np
 
-from fatigue_kernels._core.errors import InputError
-from fatigue_kernels._core.wording import quoted
+from fatigue_kernels._core.errors import InputError, log
+from fatigue_kernels._core.wording import counted, quoted
 from fatigue_kernels._io.reading.cells import Cells, cell_text
 from fatigue_kernels._io.reading.columns.rows import NO_RESULT
 from fatigue_kernels._io.reading.decimals import settle_decimals
@@ -39,15 +39,19 @@ class History:
 
     def __iter__(self) -> Iterator[Floats]:
         table, layout = self._table, self._layout
-        last = None
+        last, points = None, 0
         for part in range(table.parts):
             for cells in table.read(part, layout):
                 if len(cells.rows):
                     self._require_unbroken(cells, last)
-                    last = int(cells.rows[-1])
+                    last, points = int(cells.rows[-1]), points + len(cells.rows)
                     yield self._values(cells)
                 if rows := cells.skipped.get(NO_RESULT):
                     raise self._fault(min(rows), "it has no load")
+        column = layout.title(self._column)
+        log.info(
+            "%s: a load history of %s in column %s", table.name, counted(points, "point"), column
+        )
 
     def _require_unbroken(self, cells: Cells, last: int | None) -> None:
         for place, fault in cells.faults.items():

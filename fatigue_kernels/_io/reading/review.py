@@ -30,6 +30,8 @@ _OF_NO_TEST = (
     r"(?i)\b(?:no|none|without|keine?|ohne)\b.{0,12}(?:run.?out|durchl)|limit|criterion|grenz"
     r"|\d(?:e\+?\d|\^\d|[, .]?000)"
 )
+# In cycles: six months at 20 kHz.
+_LONGEST_TEST = 3e11
 # Files of one folder must not mix these in one column.
 _ASPECTS = {
     "unit": r"(?P<mpa>mpa|n/mm)|\b(?:[gk]pa|ksi|psi|kn|mm(?!/)|inch)\b|%",
@@ -126,6 +128,7 @@ class Review:
         if not filled:
             raise InputError(f"{self._name} has no rows of data that can be read")
         if self.layouts[0].has_outcomes:
+            self._check_scale()
             self._check_words()
             self._check_unflagged([found for found in filled if not found.flagged])
             self._check_direction()
@@ -219,6 +222,18 @@ class Review:
                     f"is unfit (first: {next(self._bad_rows())})",
                     advice.removeprefix("; "),
                 )
+            )
+
+    def _check_scale(self) -> None:
+        layout = self.layouts[0]
+        longest = max(found.longest for found in self._filled)
+        if layout.scales.get("cycles", 1) > 1 and longest > _LONGEST_TEST and not layout.spread:
+            column = layout.views[0].columns["cycles"]
+            plain = {"cycles": f"1*{layout.name(column)}"}
+            raise Choice(
+                f"{layout.table}: column {layout.title(column)} gives {self._span()}, and no "
+                f"test is that long; give {option(**plain)} if they are single cycles",
+                plain,
             )
 
     def _check_words(self) -> None:

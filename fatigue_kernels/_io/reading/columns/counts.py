@@ -55,9 +55,9 @@ def find_count(
         numbering = len(set(values)) < 2 or np.mean(np.diff(values) == 1) >= 0.6
         small = min(values, default=9) <= 5 and len(set(values)) < len(values)
         grouped = "failed_after" in layout.views[0].columns
-        likely = (headed and (small or grouped)) or (
-            weighted and (shaped or grouped or layout.kind == "one-level")
-        )
+        lives = header.values(layout.views[0].columns.get("cycles", i))
+        binned = layout.kind == "one-level" and len(set(np.diff(lives))) == 1
+        likely = (headed and (small or grouped)) or (weighted and (shaped or grouped or binned))
         if likely and not numbering and not _counts_otherwise(header, i, layout, keys):
             raise Choice(
                 f"{header.table}: column {header.title(i)} looks like counts; {advice}, or else "

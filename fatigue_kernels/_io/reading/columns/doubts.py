@@ -69,7 +69,7 @@ def weigh(header: Header, columns: Sequence[int], marked: Flags, lives: Lives) -
     for column in (i for i in columns if _may_tell(header, i)):
         name, cells = header.names[column], np.array(header.cells_of(column), object)
         values, code, sizes = np.unique(cells, return_inverse=True, return_counts=True)
-        labels = not (is_flag(name) or is_named(name, "comment") or "" in values)
+        labels = not (is_flag(name) or is_named(name, "comment") or len(lives.of(cells == "")))
         if labels and lives.are_levels(code) and len(values) > 2:
             fact = f"column {header.title(column)} groups the specimens by their stress"
             header.notes.append(Remark("level-groups", fact))

@@ -58,9 +58,9 @@ _WHOLE = {
     "maybe count": r"n|num|number|specimens|replicates|units|items|pieces|pcs|multiplicity",
     "maybe weight": r"freq|frequency|weights?|wt|(?:(?:number|no) of )?failures",
     "failures": _NUMBER_OF + r"(?:fail(?:ures|ed|s)?|broken|fracture[sd]|br\w{1,2}che"
-    r"|ausf\w{1,2}lle|x)(?: count)?",
+    r"|ausf\w{1,2}lle)(?: count)?",
     "runouts": _NUMBER_OF + r"(?:run ?outs?|surviv(?:ed|ors|als)|unbroken|suspen(?:ded|sions)"
-    r"|censored|(?:non?|not) ?fail(?:ures|ed)|pass(?:ed|es)|durchl\w+|o)(?: count)?",
+    r"|censored|(?:non?|not) ?fail(?:ures|ed)|pass(?:ed|es)|durchl\w+)(?: count)?",
     "tested": _NUMBER_OF + r"(?:tested|tests|trials|total|specimens|proben|n)",
     "from": r"(?:\w+ )*(?:from|after|start|lower|left|last|previous|von)(?: \w+)*",
     "to": r"(?:\w+ )*(?:to(?! fail| fract)|by|before|end|upper|right|found|detected|bis)(?: \w+)*",

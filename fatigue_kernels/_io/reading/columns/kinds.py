@@ -28,14 +28,16 @@ def growing_paths(
     """The columns of specimens and of crack sizes, if something grows with each one's cycles."""
     cycles, sizes = header.by_row(life), [i for i in free if role_of(header.names[i])[0] == "crack"]
     # Sorted lives have columns that rise with them too, but neither start at 0 nor share values.
-    scheduled = 0 in cycles or 3 * len(set(cycles)) <= 2 * len(cycles)
+    scheduled = 0 in cycles or 2 * len(set(cycles)) <= len(cycles)
     growing = sizes or [
         i
         for i in free[:_MOST_TRIED]
-        if not kind_of_spare(header.names[i]) and (scheduled or _is_measured(header, i, cycles))
+        if not kind_of_spare(header.names[i])
+        and (scheduled or (not stresses and _is_measured(header, i, cycles)))
     ]
     labels: list[int | None] = [None] if is_one_path(cycles) else []
-    labels += [i for i, texts in enumerate(header.filled[:_MOST_TRIED]) if texts and i != life]
+    if sizes or scheduled:
+        labels += [i for i, own in enumerate(header.filled[:_MOST_TRIED]) if own and i != life]
     for name, crack in itertools.product(names or labels, growing[:_MOST_TRIED]):
         owner = np.array([""] * len(cycles) if name is None else header.cells_of(name))
         order = np.argsort(owner, kind="stable")
@@ -57,8 +59,7 @@ def _is_measured(header: Header, column: int, cycles: Floats) -> bool:
     if not (values > 0).all() or values.max() <= 1 or not (values % 1).any():
         return False
     with np.errstate(all="ignore"):
-        sources = cycles, np.log(cycles)
-        follows = any(np.corrcoef(values, own)[0, 1] > 0.9999 for own in sources)
+        follows = np.corrcoef(np.log(values), np.log(cycles))[0, 1] > 0.97
     steps = np.abs(np.diff(values))
     return not follows and bool(np.mean(np.abs(steps - np.median(steps)) > 0.05 * steps) > 0.4)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,7 +13,11 @@ from fatigue_kernels._core.wording import option, quoted
 from fatigue_kernels._io.reading.cells import Preview, Row, cell
 from fatigue_kernels._io.reading.choices import Choice
 from fatigue_kernels._io.reading.columns import kinds, outcomes, wide
-from fatigue_kernels._io.reading.columns.conditions import held_values, read_conditions
+from fatigue_kernels._io.reading.columns.conditions import (
+    held_values,
+    read_conditions,
+    rows_meeting,
+)
 from fatigue_kernels._io.reading.columns.counts import find_count
 from fatigue_kernels._io.reading.columns.flags import RUNOUT, speaks_of_runouts
 from fatigue_kernels._io.reading.columns.header import Header, find_header
@@ -25,6 +30,7 @@ from fatigue_kernels._io.reading.columns.headings import (
 from fatigue_kernels._io.reading.columns.layout import Layout, View
 from fatigue_kernels._io.reading.columns.loads import LOADS, LoadRoles
 from fatigue_kernels._io.reading.columns.roles import Roles
+from fatigue_kernels._io.reading.columns.rows import SUMMARY
 from fatigue_kernels._io.reading.columns.units import read_strain_units, read_units
 from fatigue_kernels._io.reading.numbers import Evidence, is_number, written
 from fatigue_kernels._io.reading.request import (
@@ -62,6 +68,17 @@ def names_test_data(table: Preview, request: Request) -> bool:
         if header.find(str(name)) is not None
     }
     return "cycles" in roles and bool(roles & {"stress", "crack"})
+
+
+def _refuse_totals(header: Header, layout: Layout) -> None:
+    """A database keeps the last row of the sheet that it was filled from."""
+    firsts = header.cells_of(0)
+    summary = re.fullmatch(SUMMARY, firsts[-1])
+    if summary and not summary["end"] and firsts.count(firsts[-1]) == 1:
+        kept = {"where": f"{header.name(0)}!={firsts[-1]}"}
+        said = f"its last row, {quoted(firsts[-1])}, is a summary; {option(**kept)} leaves it out"
+        if rows_meeting(header, layout.conditions)[-1]:
+            raise Choice(f"{header.table}: {said}", kept)
 
 
 class _Chooser:
@@ -151,6 +168,8 @@ class _Chooser:
             header, several(request.where), self.table.constants, request.decimal
         )
         layout.held = held_values(header, layout.conditions)
+        if self.table.headings and not self.table.delimiter and 0 not in self.keys.values():
+            _refuse_totals(header, layout)
         self.used |= set(layout.number_columns)
         specimens = [i for i in roles.specimens if i not in layout.number_columns]
         layout.specimen = specimens[0] if len(specimens) == 1 else None

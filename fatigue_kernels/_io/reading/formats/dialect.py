@@ -156,5 +156,5 @@ def resplit_headings(rows: list[Row], text: str, delimiter: str) -> None:
                 apart = _split(bare, other)
                 roles = {role_of(name)[0] for name in apart} - {""}
                 if len(roles) > 1 and len(apart) == max(widths):
-                    cells[:] = ["#" * (bare != line.lstrip()) + apart[0], *apart[1:]]
+                    cells[:] = [apart[0] if bare == line.lstrip() else f"#{apart[0]}", *apart[1:]]
                     break

@@ -181,7 +181,11 @@ class TextTable(Table):
         """The wanted columns, if each line is one row of data with the usual number of cells."""
         from pyarrow import csv
 
-        if self.delimiter == "  " or layout.spread or _needs_care(block, self.delimiter):
+        delimiter = self.delimiter
+        aligned = delimiter in (" ", "  ") and layout.kind == "history"
+        if aligned and not block.translate(None, b"0123456789eE+-. \t\r\n"):
+            block, delimiter = _single_spaced(block), " "
+        if delimiter == "  " or layout.spread or _needs_care(block, delimiter):
             return None
         names = [str(i) for i in range(len(layout.heading_cells) or len(layout.names))]
         wanted = [i for i in layout.wanted if i < len(names)]
@@ -193,7 +197,8 @@ class TextTable(Table):
             # As a float, a first 54.200 far down could not be seen to have two readings.
             seen = layout.evidence[role]
             sure = self.delimiter == "," or seen.needs or seen.example or seen.powers
-            plain = layout.decimal.get(role, ".") == "." and (sure or not layout.is_whole(role))
+            mark = layout.decimal.get(role, ".") or ("." if aligned and seen.powers else "")
+            plain = mark == "." and (sure or not layout.is_whole(role))
             if i not in layout.text_columns and plain:
                 typed[str(i)] = pa.float64()
             elif i not in layout.text_columns and not seen.needs:
@@ -210,7 +215,7 @@ class TextTable(Table):
                     csv.ReadOptions(
                         column_names=names, use_threads=False, block_size=len(block) + 1
                     ),
-                    csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
+                    csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
                     csv.ConvertOptions(
                         column_types=types,
                         include_columns=list(as_text),
@@ -224,6 +229,13 @@ class TextTable(Table):
             numbers = [columns[i] for i in layout.number_columns]
             return columns if table.num_rows == lines and _each_has_a_number(numbers) else None
         return None
+
+
+def _single_spaced(block: bytes) -> bytes:
+    """With one space between values, and none at either end of a line."""
+    data = np.frombuffer(b"\n" + block.replace(b"\t", b" ") + b"\n", np.uint8)
+    data = data[:-1][(data[:-1] != ord(" ")) | (data[1:] > ord(" "))]
+    return bytes(data[1:][(data[1:] != ord(" ")) | (data[:-1] > ord(" "))])
 
 
 def _needs_care(block: bytes, delimiter: str) -> bool:
@@ -241,7 +253,7 @@ def _needs_care(block: bytes, delimiter: str) -> bool:
 def _each_has_a_number(columns: list[Any]) -> bool:
     if not all(pa.types.is_string(column.type) for column in columns):
         return True
-    found = [pc.match_substring_regex(column, r"^[\s>]*\d") for column in columns]
+    found = [pc.match_substring_regex(column, r"^[\s>+-]*\d") for column in columns]
     return bool(np.any([mask.to_numpy(zero_copy_only=False) for mask in found], axis=0).all())
 
 
