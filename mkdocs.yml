@@ -50,7 +50,7 @@ nav:
   - input-files.md
   - audit.md
   - Jobs:
-      - A weld class: design-curves.md
+      - A weld class: weld-class.md
       - A load history: load-histories.md
       - Strain-life constants: models/strain-life.md
       - Inspections: inspections.md
@@ -78,6 +78,7 @@ nav:
       - staircase: models/staircase.md
   - Evidence: [bounds.md, coverage.md, validation.md, performance.md]
   - Reference:
+      - design-curves.md
       - plots-and-reports.md
       - reference/commands.md
       - reference/python.md

@@ -14,13 +14,15 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 PAGE = Path(__file__).resolve().parents[1] / "docs/performance.md"
 HEADINGS = {
     "peers": ("work", "ours", "beside", "theirs", "one thread", "all threads", "target"),
+    "own": ("work", "ours", "beside", "that", "one thread", "all threads", "target"),
     "threads": ("model", "per series, one thread", "gain from all threads", "target"),
     "traced": ("model and work, one thread", "time", "beside", "over that", "at most"),
     "growth": ("model", "10 × the series", "10 × the specimens"),
     "start-up": ("command", "time", "over `import numba, pandas`", "target"),
-    "jobs": ("job", "time", "release 81a9af0", "faster", "target"),
+    "jobs": ("job", "time", "last release", "faster", "target"),
 }
-# Targets are for the terminal. The page states only what was measured.
+# Targets, and ratios to our own work, are for the terminal. The page compares with peers.
+_ON_THE_PAGE = ("peers", "growth", "start-up", "traced")
 _TARGETS = {"target", "at most"}
 _rows = {name: [] for name in HEADINGS}
 
@@ -59,8 +61,9 @@ def pytest_terminal_summary(terminalreporter, config):
         terminalreporter.write_line(f"\n{_markdown(name)}")
     if blocks and config.getoption("--write-docs"):
         page = PAGE.read_text("utf-8")
+        blocks = {name: text for name, text in blocks.items() if name in _ON_THE_PAGE}
         for name, text in {**blocks, "hardware": _hardware()}.items():
             start, end = f"<!-- {name} -->\n", f"<!-- /{name} -->"
-            page += f"\n{start}{end}\n" * (start not in page)
+
             page = page[: page.index(start) + len(start)] + f"{text}\n" + page[page.index(end) :]
         PAGE.write_text(page, "utf-8")

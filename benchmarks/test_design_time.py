@@ -37,4 +37,4 @@ def test_design_beside_fit(benchmark, record, tmp_path, whole_command):
     work = "`fatigue design`, four rules" if whole_command else "`fk.design`, one rule"
     beside = "our own `fatigue fit`" if whole_command else "our own `fk.fit_batch`"
     ratios = f"{alone:.2f} ×", f"{theirs / ours:.2f} ×", target(0.5, ours <= 2 * theirs)
-    record("peers", f"{work}, weld database", duration(ours), beside, duration(theirs), *ratios)
+    record("own", f"{work}, weld database", duration(ours), beside, duration(theirs), *ratios)

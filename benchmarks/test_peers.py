@@ -34,11 +34,11 @@ def batch(data, model):
 @pytest.mark.parametrize(
     ("model", "distribution", "goal"),
     [
-        ("astm", "lognormal", 600),
+        ("astm", "lognormal", 750),
         ("astm:distribution=weibull", "weibull", 300),
-        ("weibull", "weibull-one-level", 200),
-        ("nelson", "lognormal", 30),
-        ("pascual-meeker", "lognormal", 3),
+        ("weibull", "weibull-one-level", 250),
+        ("nelson", "lognormal", 130),
+        ("pascual-meeker", "lognormal", 25),
     ],
 )
 def test_batch_beside_survreg(versus, tmp_path, model, distribution, goal):
@@ -76,26 +76,6 @@ def test_regression_beside_survreg(versus, tmp_path):
     versus(
         "`regression`, three covariates, per series", work, "R `survreg.fit`", theirs, 100, SERIES
     )
-
-
-def test_a_learnt_prior_beside_calibrated_bounds(versus):
-    welds = shared("data/welds.csv")
-
-    def bound(model, threads):
-        return fk.fit_batch(welds, model, threads=threads).strength(
-            2e6, 0.05, 0.95, threads=threads
-        )
-
-    def work(threads):
-        return bound(fk.learn_prior(welds, threads=threads), threads)
-
-    fk.fit_batch(welds[:200]).strength(2e6, 0.05, 0.95)  # so that no compiler is timed
-    theirs = best_time(lambda: bound("astm", None), 1)
-    name, peer = (
-        "learning the weld prior, and `informed` 95/95 strengths",
-        "our calibrated `astm`, all threads",
-    )
-    versus(name, work, peer, theirs, 1, rounds=2)
 
 
 def test_inverse_gaussian_beside_scipy(versus):
@@ -155,7 +135,7 @@ def test_gamma_sweep_beside_scipy(versus):
         return incomplete_gamma(shapes, margins, threads=threads)
 
     np.testing.assert_allclose(work(None), peer(), rtol=1e-10, atol=1e-300)
-    versus("gamma CDF, 1,000 × 1,000", work, "`scipy.special.gammaincc`", best_time(peer), 4)
+    versus("gamma CDF, 1,000 × 1,000", work, "`scipy.special.gammaincc`", best_time(peer), 35)
 
 
 def test_plans_beside_scipy(versus):

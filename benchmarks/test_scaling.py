@@ -23,6 +23,9 @@ KERNELS = {
     "weibull": ("one-level", 200_000),
     "staircase": ("pass-fail", 100_000),
     "gamma-process": ("cracks", 20_000),
+    "paris": ("cracks", 1000),
+    "flexible": ("s-n", 80),
+    "astm:distribution=lognormal": ("inspections", 8000),
 }
 
 
@@ -44,11 +47,27 @@ def test_threads(benchmark, record, model):
     )
 
 
-@pytest.mark.parametrize("model", ["astm", "nelson", "random-fatigue-limit", "inverse-gaussian"])
+@pytest.mark.parametrize("model", ["astm", "nelson", "random-fatigue-limit", *list(KERNELS)[-3:]])
 def test_growth(benchmark, record, model):
     series = KERNELS[model][1] // 4
     base = measure(benchmark, fitting(model, series), 5)
     more, longer = (
         best_time(fitting(model, *shape), 3) for shape in ((10 * series,), (series, 300))
     )
-    record("growth", f"`{model}`", times(more / base), times(longer / base))
+    name = "`astm`, with inspections" if KERNELS[model][0] == "inspections" else f"`{model}`"
+    record("growth", name, times(more / base), times(longer / base))
+
+
+def test_growth_of_groups(benchmark, record):
+    def comparing(groups, size=12):
+        data = database(groups, size).rename(columns={"series": "batch"})
+        return lambda: fk.compare(data, group="batch", by=[])
+
+    base = measure(benchmark, comparing(5), 3)
+    more, longer = (best_time(comparing(*shape), 2) for shape in ((50,), (5, 120)))
+    record(
+        "growth",
+        "`compare --group`, with groups as series",
+        times(more / base),
+        times(longer / base),
+    )

@@ -29,6 +29,10 @@ def database(series=50_000, size=30, kind="s-n"):
     )
     lives = np.exp(50 - 6.5 * np.log(stress) + 0.45 * random.normal(size=len(stress)))
     stop = {"complete": np.inf, "pass-fail": np.median(lives)}.get(kind, np.quantile(lives, 0.9))
+    if kind == "inspections":  # at every doubling of the life
+        found = 2.0 ** np.ceil(np.log2(lives))
+        columns = {"stress": stress, "cycles": found, "failed_after": found / 2}
+        return pd.DataFrame({"series": np.arange(len(stress)) // size, **columns})
     return pd.DataFrame(
         {
             "series": np.arange(len(stress)) // size,
