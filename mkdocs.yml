@@ -56,7 +56,7 @@ nav:
       - Inspections: inspections.md
       - groups.md
       - ratios-and-covariates.md
-      - A found crack: crack-growth.md
+      - A found crack: found-crack.md
       - test-plans.md
       - A database: databases.md
       - A plugin: plugins.md
@@ -76,6 +76,7 @@ nav:
       - informed: models/informed.md
       - normal, lognormal, weibull: models/one-level.md
       - staircase: models/staircase.md
+      - paris, gamma-process: crack-growth.md
   - Evidence: [bounds.md, coverage.md, validation.md, performance.md]
   - Reference:
       - design-curves.md

@@ -107,7 +107,7 @@ class ClusterData:
     ) -> pd.DataFrame:
         """As ``compare``. A ``group`` must have been named when the data were read."""
         group = options.setdefault("group", self._request.group)
-        # With further columns named, every share chooses the same models.
+        # With covariates named, every share chooses the same models.
         if not (models or group or named_terms(self._attrs)):
             # A share alone may hold only one-level series, so the choice is made for all.
             look = partial(tasks.kind_of_share, by=self._request.by, cracks=self._cracks)

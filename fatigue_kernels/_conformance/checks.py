@@ -77,7 +77,7 @@ def check_model(model: ModelLike, data: Data | None = None) -> dict[str, str]:
 
 
 def _fit_curve(data: Data, model: ModelLike) -> Fit:
-    """The fit; with further columns, at those of the specimen with the highest stress."""
+    """The fit; with covariates, at those of the specimen with the highest stress."""
     found = fit(data, model)
     labels = found.dataset.further_labels()
     given = {c.column: labels[c.column][-1] for c in found.plugin.covariates}

@@ -28,7 +28,7 @@ def trial_series(model: ModelContract) -> pd.DataFrame:
 
 
 def _with_columns(model: ModelContract, data: pd.DataFrame) -> pd.DataFrame:
-    """Add the further columns that the model declares. Each has three values at every stress."""
+    """Add the covariates that the model declares. Each has three values at every stress."""
     data = data.reset_index(drop=True)
     for place, term in enumerate(model.further_columns):
         name, form = split_term(term)

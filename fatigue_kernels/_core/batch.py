@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fatigue_kernels.kernels.jit import Flags, Floats, Ints
 from fatigue_kernels.kernels.series import runout_limits
 
-#: Begins the key of a further column, so that no heading can be taken for another column.
+#: Begins the key of a covariate, so that no heading can be taken for another column.
 FURTHER = "further "
 FAILED_AFTER = "failed_after"
 
@@ -67,7 +67,7 @@ class Batch:
 
     @property
     def further(self) -> dict[str, Floats]:
-        """The further columns, such as the stress ratio, by name. A category is a number."""
+        """The covariates, such as the stress ratio, by name. A category is a number."""
         named = self.columns.items()
         return {key[len(FURTHER) :]: column for key, column in named if key.startswith(FURTHER)}
 

@@ -113,7 +113,7 @@ class ModelContract:
     #: Further quantities that ``predict`` answers, and further conditions that it takes.
     quantities: Sequence[str] = ()
     conditions: Sequence[str] = ()
-    #: The further columns that it needs, such as ``ratio``. Each reaches ``loglik``, ``cdf`` and
+    #: The covariates that it needs, such as ``ratio``. Each reaches ``loglik``, ``cdf`` and
     #: ``quantile`` under that name in ``p``. One of labels is declared as ``category(NAME)``.
     further_columns: Sequence[str] = ()
     #: True if it also takes whichever columns the user names.
@@ -127,7 +127,7 @@ class ModelContract:
     #: For ``check_model``: the names of checks to leave out, each with the reason.
     checks_that_do_not_apply: Mapping[str, str] = {}
 
-    #: Set by ``for_data`` for a model that takes further columns: those that it got, and
+    #: Set by ``for_data`` for a model that takes covariates: those that it got, and
     #: whether the stress is a ``maximum``, an ``amplitude`` or a ``range``, if the user said.
     covariates: tuple[Covariate, ...] = ()
     stress_is: str | None = None
@@ -237,7 +237,7 @@ class ModelContract:
 
         ``start(self, batch)`` gives them for all series at once, as arrays. Either form may take
         ``p`` first, with the references, the parameters (NaN unless held), and for one series its
-        further columns.
+        covariates.
         """
         raise NotImplementedError
 

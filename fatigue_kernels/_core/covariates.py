@@ -1,4 +1,4 @@
-"""Further columns, such as a stress ratio or a temperature: which are used, and their values.
+"""Covariates, such as a stress ratio or a temperature: which are used, and their values.
 
 A table's ``attrs`` hold what the user named. A *term* is ``COLUMN``, ``ln(COLUMN)`` or
 ``category(COLUMN)``.
@@ -26,7 +26,7 @@ MAX_CATEGORIES = 100
 
 @dataclass(frozen=True)
 class Covariate:
-    """A further column as a model uses it."""
+    """A covariate as a model uses it."""
 
     #: Its name in ``batch.further`` and in ``given``.
     column: str

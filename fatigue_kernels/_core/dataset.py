@@ -80,7 +80,7 @@ class Dataset:
     #: What a reader knew: ``labels`` (the file's own headings), ``source`` and ``notes`` on the
     #: data; and what the user named: ``covariates``, ``ratio`` and ``stress_is``.
     attrs: dict[str, Any] = field(default_factory=dict)
-    #: The further columns in the batch.
+    #: The covariates in the batch.
     covariates: tuple[Covariate, ...] = ()
     #: The table that the specimens came from, and which of its series these are if not all.
     origin: Origin | None = None
@@ -139,7 +139,7 @@ class Dataset:
         return frame
 
     def further_labels(self) -> dict[str, Any]:
-        """The further columns as the user wrote them."""
+        """The covariates as the user wrote them."""
         further = self.batch.further
         return {c.column: c.shown(further[c.column]) for c in self.covariates}
 
@@ -192,7 +192,7 @@ def kind_in(dataset: Dataset) -> DataKind:
 
 
 def make_dataset(frame: pd.DataFrame, by: By, cracks: bool, terms: Sequence[str] = ()) -> Dataset:
-    """``terms`` are the further columns that travel with the specimens."""
+    """``terms`` are the covariates that travel with the specimens."""
     keys = by_columns(by)
     _require_columns(frame, keys, [split_term(term)[0] for term in terms], cracks)
     groups = group(frame, keys)

@@ -124,7 +124,7 @@ def tested_ratio(
 def model_and_data(
     data: Data | Fit | BatchFit, options: DesignOptions, bounded: bool
 ) -> tuple[Model | None, Dataset, pd.DataFrame | None]:
-    """The model that the user named or that further columns call for, if any; the data; and the
+    """The model that the user named or that covariates call for, if any; the data; and the
     table that they came from, unless a fit brought them.
     """
     named = options.get("model")
@@ -146,7 +146,7 @@ def model_and_data(
         if bounded:
             log.warning(
                 "with %s and no `model=`, the model is %s",
-                "batches" if batches else "further columns",
+                "batches" if batches else "covariates",
                 model.name,
             )
     (model,), dataset = prepare(frame, [model], by, False)
@@ -158,7 +158,7 @@ def varying_terms(frame: pd.DataFrame, by: list[str]) -> list[str]:
 
 
 def unpooled(rules: list[Rule], model: Model | None, named: bool) -> list[Rule]:
-    """Without the rules whose one line would pool the further columns, unless they were named."""
+    """Without the rules whose one line would pool the covariates, unless they were named."""
     lines = [rule.name for rule in rules if not rule.confidence]
     if model and model.constants and not named:  # its curve is known not to be a line
         return [rule for rule in rules if rule.confidence]

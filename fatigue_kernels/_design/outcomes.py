@@ -310,7 +310,7 @@ class Task:
             numbers["k"][np.isclose(numbers["k"], self.slope or 0)] = self.slope
         numbers["confidence"][found.usable] = confidence
         sample, plain = found.sample, not fit.plugin.covariates
-        if not plain:  # a line through all the failures pools the further columns
+        if not plain:  # a line through all the failures pools the covariates
             sample = found.sample = copy.copy(sample)
             sample.free_k = np.full(count, np.nan)
         inspected = self.dataset.batch.inspected  # a line through the ends of intervals is no line

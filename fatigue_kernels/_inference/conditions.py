@@ -1,4 +1,4 @@
-"""The values of the further columns at which a prediction is made."""
+"""The values of the covariates at which a prediction is made."""
 
 from __future__ import annotations
 

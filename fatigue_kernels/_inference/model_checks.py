@@ -118,7 +118,7 @@ def name_outliers(batch: Batch, outlier: Flags) -> list[tuple[int, str]]:
 
 
 def _alike(model: ModelContract, batch: Batch, estimates: Estimates) -> Batch:
-    """With further columns a curve bends in the equivalent stress: that over its own strength."""
+    """With covariates a curve bends in the equivalent stress: that over its own strength."""
     if not model.covariates:
         return batch
     life = np.exp(batch.total(batch.log_cycles) / batch.sizes)[batch.series_of_row]

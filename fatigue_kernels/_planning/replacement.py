@@ -68,7 +68,7 @@ def plan_replacement(
     ``cost_ratio`` is the cost of a planned replacement over that of a failure, and ``cost_rate``
     is per cycle, in units of the cost of a failure. ``age`` is infinite where replacing early
     never pays. Give the ``stress`` for an S-N model, or the critical ``crack`` for crack growth.
-    ``given`` holds a value for each of the model's further columns, or for a load of its own.
+    ``given`` holds a value for each of the model's covariates, or for a load of its own.
     With ``curve``, the table holds the cost rate over a range of ages instead.
 
     A model string with every parameter given may stand in place of the fit.

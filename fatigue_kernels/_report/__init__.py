@@ -57,7 +57,7 @@ def report(
     lives within the tests. They are bounded with ``confidence``, which is 0.95 unless given; a
     database of more than 50 series gets bounds only if it is given.
 
-    With further columns the values are those of ``walker``, ``regression`` or the first model named
+    With covariates the values are those of ``walker``, ``regression`` or the first model named
     that takes them, at the ``given`` values or else at each tested condition. With a ``group`` the
     page says whether the groups differ, and if they do, it gives values for each.
 

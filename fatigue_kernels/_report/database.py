@@ -258,7 +258,7 @@ def _warnings(
         found.append(f"{len(flagged):,} of {len(batch):,} series need a look. {sentence(worst)}")
     if not request.confidence:
         found.append(
-            "The values have no confidence bounds, so they are too hopeful to design with."
+            "The values have no confidence bounds, so they are too optimistic to design with."
         )
     usable, failures = batch.estimates.usable, batch.dataset.failures
     if failures is not None and (few := np.sum(usable & (failures < cautions.FEW_FAILURES))):

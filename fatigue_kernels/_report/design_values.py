@@ -43,7 +43,7 @@ class Question:
 
     def ask(self, fit: Fit | BatchFit, request: Request) -> pd.DataFrame:
         """The rows of ``predict`` with ``median``, ``share`` (the risk) and ``design`` added; and
-        ``where``, the values of any further columns in words.
+        ``where``, the values of any covariates in words.
         """
         parts = [
             self._ask(conditions.at(fit, condition), request).assign(where=in_words(condition))

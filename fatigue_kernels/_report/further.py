@@ -1,4 +1,4 @@
-"""The sections on further columns and on groups."""
+"""The sections on covariates and on groups."""
 
 from __future__ import annotations
 

@@ -45,7 +45,7 @@ class Request:
     at: dict[str, Floats]
     confidence: float | None
     options: BoundOptions
-    #: The values of the further columns at which design values are wanted.
+    #: The values of the covariates at which design values are wanted.
     given: Given | None = None
 
     def model_named(self, spec: str) -> Model:
@@ -100,7 +100,7 @@ def make_request(
     frame = _labelled(frame, role, units)
     terms = varying_terms(frame, by)
     model = _of_values(named)
-    # A group travels as a further column, to be listed with the data.
+    # A group travels as a covariate, to be listed with the data.
     listed = [f"category({group})"] if group and not by else []
     dataset = make_dataset(frame, by, cracks, [*terms_needed([model], frame.attrs), *listed])
     kind = KINDS[kinds.pop()] if kinds else S_N if terms else kind_in(dataset)

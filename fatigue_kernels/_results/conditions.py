@@ -1,4 +1,4 @@
-"""The values of the further columns at which a fit is shown, when nobody names any."""
+"""The values of the covariates at which a fit is shown, when nobody names any."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from fatigue_kernels._inference.conditions import FEW_CONDITIONS, Given, at_each
 from fatigue_kernels._results.display import label
 from fatigue_kernels._results.fits import BatchFit, Fit
 
-#: A value for each further column.
+#: A value for each covariate.
 Condition = Mapping[str, Any]
 
 _Fitted = TypeVar("_Fitted", bound=Fit | BatchFit)
@@ -36,7 +36,7 @@ def asked(fit: Fit | BatchFit, given: Given | None) -> list[Condition]:
         return tested(fit)
     models, rest = at_each(fit.plugin, fit.dataset, given)
     if rest:
-        raise InputError(f"{fit.plugin.name} has no further column {min(rest)!r}")
+        raise InputError(f"{fit.plugin.name} has no covariate {min(rest)!r}")
     return [condition_of(type(fit)(model, fit.dataset, fit.estimates)) for model in models]
 
 

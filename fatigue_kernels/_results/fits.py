@@ -104,7 +104,7 @@ class _Fitted:
         A stress gives a life, cycles give a strength, and both give a probability. For crack
         growth the critical ``crack`` stands for the stress. ``probability`` is that of failure;
         or give its complement, ``survival``. Either may be a percentage, as in ``"2.3%"``.
-        ``given`` holds the values of further columns, such as ``{"ratio": 0.1}``. It also reaches
+        ``given`` holds the values of covariates, such as ``{"ratio": 0.1}``. It also reaches
         a model's own conditions, as ``quantity`` does its own quantities.
 
         A ``confidence`` adds a bound: ``bound`` is lower (default), upper or two-sided, and
@@ -125,12 +125,12 @@ class _Fitted:
         return table
 
     def at(self, given: Given) -> Self:
-        """This fit at one value of each further column: a plain S-N curve, to draw or plan with."""
+        """This fit at one value of each covariate: a plain S-N curve, to draw or plan with."""
         models, rest = at_each(self.plugin, self.dataset, given)
         if rest:
-            raise InputError(f"{self.plugin.name} has no further column {min(rest)!r}")
+            raise InputError(f"{self.plugin.name} has no covariate {min(rest)!r}")
         if len(models) > 1:
-            raise InputError("give one value for each further column")
+            raise InputError("give one value for each covariate")
         return type(self)(models[0], self.dataset, self.estimates)
 
     def residuals(self) -> pd.DataFrame:

@@ -27,7 +27,7 @@ def fit(data: Data, model: ModelLike = "astm", **options: Unpack[ReadOptions]) -
     ``data`` and the ``options`` that say how to read them are as for ``read_specimens`` and
     ``read_cracks``. A table from a reader remembers what the reader was told.
 
-    For a model that takes further columns, ``covariates`` names them (each ``COLUMN``,
+    For a model that takes covariates, ``covariates`` names them (each ``COLUMN``,
     ``ln(COLUMN)`` or ``category(COLUMN)``) and ``ratio`` names that of the stress ratio.
     ``stress_is`` says whether the stress is a ``maximum``, an ``amplitude`` or a ``range``.
 

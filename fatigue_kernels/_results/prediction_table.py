@@ -158,7 +158,7 @@ def _remark_on_request(query: Query, answers: Answers) -> None:
             given,
             Remark(
                 "odd-request",
-                f"a lower bound on {_LARGER_IS_WORSE[query.quantity]} is its hopeful side",
+                f"a lower bound on {_LARGER_IS_WORSE[query.quantity]} is its unsafe side",
                 "the cautious one is the upper bound (--bound upper)",
             ),
         )

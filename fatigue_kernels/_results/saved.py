@@ -29,7 +29,7 @@ from fatigue_kernels._results.verifying import verify
 from fatigue_kernels.kernels.jit import Floats
 
 FORMAT = "fatigue-kernels fit"
-#: Version 2 adds further columns, and 3 intervals. A fit is written in the lowest that holds it,
+#: Version 2 adds covariates, and 3 intervals. A fit is written in the lowest that holds it,
 #: which older releases open.
 VERSION = 3
 _COLUMN_TYPES = {"runout": bool, "level": np.int64, "specimen": np.int64, "label": object}

@@ -1,4 +1,4 @@
-"""Fits with further columns: a curve per condition, all on one curve, and the Haigh diagram."""
+"""Fits with covariates: a curve per condition, all on one curve, and the Haigh diagram."""
 
 from __future__ import annotations
 

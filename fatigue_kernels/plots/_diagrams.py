@@ -55,7 +55,7 @@ def diagram(
     crack growth, the paths with a line at the critical ``crack``. A batch shows a few series
     together, and many as their slopes and strengths.
 
-    A fit with further columns gets a curve for each tested condition. For ``fit.at``, or if the
+    A fit with covariates gets a curve for each tested condition. For ``fit.at``, or if the
     conditions are many, it gets one curve, to which all specimens are moved.
 
     A ``confidence`` adds the bound on the first probability, with the options of ``predict``.

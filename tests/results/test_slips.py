@@ -34,7 +34,7 @@ def test_slips_are_remarked_on():
     wrong, right = fit.life(300, [0.977, 0.023], 0.95).message
     assert "--survival 0.977" in wrong and not right
     assert "more often wrong" in fit.life(300, 0.05, 0.05).message
-    assert "hopeful side" in fit.probability(300, 2e5, 0.95).message
+    assert "unsafe side" in fit.probability(300, 2e5, 0.95).message
     assert not fit.probability(300, 2e5, 0.95, bound="upper").message
 
 

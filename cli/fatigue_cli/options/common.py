@@ -133,7 +133,7 @@ given_option = click.option(
     multiple=True,
     metavar="KEY=VALUE",
     callback=_conditions,
-    help="The value of a further column, as in ratio=0.1; or one of the model's own conditions.",
+    help="The value of a covariate, as in ratio=0.1; or one of the model's own conditions.",
 )
 seed_option = click.option(
     "--seed", type=int, metavar="K", help="Seed of the simulation.  [default: 0]"

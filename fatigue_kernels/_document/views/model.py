@@ -25,7 +25,7 @@ def describe(model: Model) -> Iterator[Block]:
         "Also held as": ", ".join(model.held_terms),
         "Also named": ", ".join(aliases),
         "Data": kind_of(model).about,
-        "Further columns": ", ".join(
+        "Covariates": ", ".join(
             [*model.further_columns, *["any named by --covariate"] * model.takes_covariates]
         ),
         "Intervals": ", ".join([f"{first} (default)", *others]),

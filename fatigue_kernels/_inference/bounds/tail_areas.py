@@ -109,7 +109,7 @@ def average_answers(
         bound = _average_bounds(query.quantity, estimates, own, weight, level, exempt)
         bound = np.where(np.isnan(answers.estimate), np.nan, bound.reshape(count, -1))
         setattr(answers, side, bound)
-        # A further column that only shifts the answer, as a remaining life does, shifts its bound.
+        # A covariate that only shifts the answer, as a remaining life does, shifts its bound.
         for name in [name for name in answers.extras if f"{name}_{side}" in answers.extras]:
             answers.extras[f"{name}_{side}"] = bound - answers.estimate + answers.extras[name]
     explain_missing_bounds(answers, query)

@@ -37,7 +37,7 @@ Fit = Callable[[Batch, Floats, Floats, Floats], Estimates]
 
 _LESSER_PEAK, _EXHAUSTED = UNSURVEYED + 1, UNSURVEYED + 2
 _OUTCOMES = {
-    UNSURVEYED: (Status.BOUNDARY, Remark("ridge", "the climb ended on no plain maximum")),
+    UNSURVEYED: (Status.BOUNDARY, Remark("ridge", "the search ended on no regular maximum")),
     _EXHAUSTED: (
         Status.FAILED,
         Remark(
@@ -58,7 +58,7 @@ _OUTCOMES = {
         Status.BOUNDARY,
         Remark(
             "local-maximum",
-            "this is the highest maximum that was found, but another start climbed higher "
+            "this is the highest maximum that was found, but another start reached higher "
             "without end",
         ),
     ),

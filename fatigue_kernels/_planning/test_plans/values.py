@@ -74,7 +74,7 @@ def holding(model: Model, held: Mapping[str, float]) -> Model:
 def _check_model(model: Model) -> None:
     if model.further_columns or model.takes_covariates:
         raise InputError(
-            f"a plan chooses stresses only, and {model.name} has further columns; plan from a "
+            f"a plan chooses stresses only, and {model.name} has covariates; plan from a "
             "pilot fit of one condition, chosen with `where=`"
         )
     of_life = model.likelihood == "life" or defines(model, "information")

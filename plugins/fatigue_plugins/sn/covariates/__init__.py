@@ -1,1 +1,1 @@
-"""S-N models that take further columns: covariates, or the stress ratio."""
+"""S-N models that take covariates: covariates, or the stress ratio."""

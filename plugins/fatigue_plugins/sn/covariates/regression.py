@@ -1,4 +1,4 @@
-"""The straight line, shifted by whichever further columns the user names."""
+"""The straight line, shifted by whichever covariates the user names."""
 
 from __future__ import annotations
 
