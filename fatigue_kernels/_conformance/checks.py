@@ -217,6 +217,8 @@ def _parameters_are_recovered(trial: Fit) -> None:
     model = trial.plugin
     if kind_of(model).has_curve and model.likelihood not in (None, "life"):
         raise _NotApplicable("the likelihood is not that of the test as it is run")
+    if "posterior" in model.intervals[:1]:
+        raise _NotApplicable("its estimates lean towards a prior")
     if trial.status == "boundary":
         raise _NotApplicable("the fit to the trial data lies on an edge; pass other data")
     found = fit_series(model, _repeats(trial, _REPEATS))

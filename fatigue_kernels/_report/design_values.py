@@ -55,7 +55,7 @@ class Question:
 
     def _ask(self, fit: Fit | BatchFit, request: Request) -> pd.DataFrame:
         at: dict[str, Any] = {self.given: self.values} if self.given else {}
-        shares = request.at["probability"]
+        at["given"], shares = request.own_conditions, request.at["probability"]
         options: Any = {**request.options, "bound": self.side}
         table = fit.predict(
             quantity=self.quantity,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -47,6 +48,11 @@ class Request:
     options: BoundOptions
     #: The values of the covariates at which design values are wanted.
     given: Given | None = None
+
+    @property
+    def own_conditions(self) -> dict[str, Any]:
+        """What is given beside the covariates, such as the load on a crack."""
+        return {key: v for key, v in (self.given or {}).items() if key in self.model.conditions}
 
     def model_named(self, spec: str) -> Model:
         return next((model for model in self.compared if model.spec == spec), None) or get_model(

@@ -35,9 +35,11 @@ def asked(fit: Fit | BatchFit, given: Given | None) -> list[Condition]:
     if not given:
         return tested(fit)
     models, rest = at_each(fit.plugin, fit.dataset, given)
-    if rest:
-        raise InputError(f"{fit.plugin.name} has no covariate {min(rest)!r}")
-    return [condition_of(type(fit)(model, fit.dataset, fit.estimates)) for model in models]
+    if unknown := rest.keys() - set(fit.plugin.conditions):
+        raise InputError(f"{fit.plugin.name} has no covariate {min(unknown)!r}")
+    return [
+        {**condition_of(type(fit)(model, fit.dataset, fit.estimates)), **rest} for model in models
+    ]
 
 
 def asked_in(answers: pd.DataFrame, fit: Fit) -> list[Condition]:

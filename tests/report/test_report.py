@@ -286,3 +286,12 @@ def test_a_staircase_reported_as_an_s_n_test_says_so(tmp_path):
     data.to_csv(tmp_path / "data.csv", index=False)
     run("report", tmp_path / "data.csv", "-o", tmp_path / "report.html", *QUICK)
     assert "looks like a staircase test" in Page(tmp_path / "report.html").text["warnings"]
+
+
+def test_a_crack_report_takes_another_load(tmp_path):
+    data, at = shared_path("cases/compact_tension.csv"), {"crack": 30, "given": {"load": 6}}
+    fk.report(data, tmp_path / "a.html", models="paris:geometry=ct", resamples=39, **at)
+    fit = fk.fit(data, "paris:geometry=ct")
+    condition, _, median, *_ = Page(tmp_path / "a.html").rows["design"][1]
+    longer = float(median.replace(",", "")) / fit.life(crack=30).estimate
+    assert condition == "load 6" and longer == pytest.approx((8 / 6) ** fit.params["m"], rel=1e-3)
