@@ -35,6 +35,11 @@ _TOO_COARSE = Remark(
     "explain them equally well",
     "hold the scatter at a known value, or inspect more often",
 )
+_NO_MAXIMUM = Remark(
+    "no-maximum",
+    "with lives known only between these inspections, no maximum was found",
+    "hold a parameter, or use a simpler model",
+)
 _AS_LIFE = Remark(
     "other-method",
     "an interval counts by its probability, as under a likelihood of life",
@@ -84,7 +89,7 @@ def _fit_intervals(
         found = replace(found, loglik=rough.loglik, status=rough.status, message=rough.message)
         if len(kept := np.flatnonzero(rough.usable)):
             part = batch.take(kept), rough.take(kept, batch), held[kept], pin[kept]
-            found.put(kept, batch, _refine(model, *part))
+            found.put(kept, batch, _refine(model, *part, not np.isnan(start).any()))
     else:
         found = fit(batch, held, start, pin)
     # A fit with a start or a pin serves a bound, for which even such a repeat has its height.
@@ -102,13 +107,18 @@ def _fit_intervals(
 
 
 def _refine(
-    model: ModelContract, batch: Batch, rough: Estimates, held: Floats, pin: Floats
+    model: ModelContract,
+    batch: Batch,
+    rough: Estimates,
+    held: Floats,
+    pin: Floats,
+    for_height: bool,
 ) -> Estimates:
     """Climb from the hook's fit to stand-in lives: along its edges, and then away from them."""
     batch, start = with_constants(batch, rough.extras), rough.params
     resting = np.diagonal(rough.covariance, axis1=1, axis2=2) == 0
     resting &= ~resting.all(axis=1, keepdims=True)
-    found = fit_numerically(model, batch, np.where(resting, start, held), start, pin)
+    found = fit_numerically(model, batch, np.where(resting, start, held), start, pin, for_height)
     kept = found.usable
     found.status[kept] = np.maximum(found.status, rough.status)[kept]
     add_messages(found.message, np.where(kept, rough.message, ""))
@@ -116,10 +126,14 @@ def _refine(
     if len(edge := np.flatnonzero(on_edge)):
         part = batch.take(edge)
         near = np.where(kept[:, None], found.params, start)[edge]
-        freed = fit_numerically(model, part, held[edge], near, pin[edge])
+        freed = fit_numerically(model, part, held[edge], near, pin[edge], for_height)
         higher = ~kept[edge] | (freed.loglik > found.loglik[edge] + _WORTH_LEAVING)
         better = np.flatnonzero(freed.usable & higher)
         found.put(edge[better], batch, freed.take(better, part))
+    # The hook has fitted lives within these intervals, so the fault is with their width.
+    stuck = (found.status == int(Status.FAILED)) & np.isfinite(found.loglik)
+    found.status[stuck], found.message[stuck] = Status.OK, ""
+    found.mark(stuck, Status.UNFIT, _NO_MAXIMUM)
     if np.isnan(pin[:, 2]).all():
         _blank_unread_extras(model, batch, found)
     return found

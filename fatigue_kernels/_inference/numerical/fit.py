@@ -68,10 +68,19 @@ _STAGES = 0.0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4
 
 
 def fit_numerically(
-    model: ModelContract, batch: Batch, held: Floats, start: Floats, pin: Floats
+    model: ModelContract,
+    batch: Batch,
+    held: Floats,
+    start: Floats,
+    pin: Floats,
+    for_height: bool = False,
 ) -> Estimates:
+    """A fit ``for_height`` serves a bound, and does not survey a doubtful end."""
+
     def fit_alike(batch: Batch, held: Floats, start: Floats, pin: Floats) -> Estimates:
-        return fit_problem(Problem(model, batch, pin), held, start, _own_starts)
+        problem = Problem(model, batch, pin)
+        problem.survey_above[:] = np.inf if for_height else -np.inf
+        return fit_problem(problem, held, start, _own_starts)
 
     return in_alike_parts(model, fit_alike, batch, held, start, pin)
 
