@@ -163,6 +163,8 @@ def _fit(
     _solve(maximiser, estimates, series, starts, free)
     # Differences round off a corner, and can leave a start at which exact derivatives overflow.
     unstarted = (estimates.loglik[series] == -np.inf) & (problem.pins is None)
+    if defines(problem.model, "start"):  # for one repeat of many, its own starts are quicker
+        unstarted &= problem.survey_above[series] < np.inf
     stuck = (estimates.status[series] == int(Status.FAILED)) & (unstarted | maximiser.has_corners)
     if stuck.any() and not maximiser.is_slow:
         estimates.status[series[stuck]], estimates.message[series[stuck]] = Status.OK, ""
