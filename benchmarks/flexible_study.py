@@ -38,13 +38,16 @@ CURVES = {
 
 
 def cell(ratio):
-    ratio = ratio[~np.isnan(ratio)]
+    if not len(ratio := ratio[~np.isnan(ratio)]):
+        return "–"
     return f"{100 * (ratio <= 1).mean():.0f} % ({np.median(ratio):.2f})"
 
 
-def curves(tests):
+def curves(tests, only):
     print("| truth | runouts | inside: 8 | 16 | 64 specimens | beyond: 8 | 16 | 64 |")
     for (name, curve), runouts in itertools.product(CURVES.items(), (0.0, 0.4, 0.8)):
+        if only not in name:
+            continue
         inside, beyond = [], []
         for size in (8, 16, 64):
             test = truths.Test(curve, "equal", size, runouts)
@@ -101,10 +104,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["curves", "batches"])
     parser.add_argument("--tests", type=int, default=400)
+    parser.add_argument("--only", default="", help="the true curves whose name holds this")
     arguments = parser.parse_args()
     logging.getLogger("fatigue_kernels").setLevel(logging.ERROR)
-    for part in (curves, batches):
-        if part.__name__ in arguments.parts:
-            part(arguments.tests)
+    if "curves" in arguments.parts:
+        curves(arguments.tests, arguments.only)
+    if "batches" in arguments.parts:
+        batches(arguments.tests)
     if "noise" in arguments.parts:
         noise(pd.read_csv(arguments.parts[-1]))

@@ -93,7 +93,12 @@ class Test:
         return (self.curve(stress, *_draws(), self.limit) <= cycles).mean()
 
     def strength(self, cycles, probability):
-        return optimize.brentq(lambda s: min(self.life(s, probability) / cycles, 9) - 1, 50, 2000)
+        def excess(stress):
+            return min(self.life(stress, probability) / cycles, 9) - 1
+
+        # Where the scatter grows without end, life turns back, and may never be so long.
+        low = next((stress for stress in range(250, 40, -20) if excess(stress) > 0), None)
+        return optimize.brentq(excess, low, 2000) if low else np.nan
 
     def simulate(self, count, random):
         noise = random.normal(size=(2, count, self.size))
