@@ -20,7 +20,7 @@ def listing(texts: Iterable[object], most: int = 20) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+    return f"{count:,} {noun}" if count == 1 or noun.endswith("s") else f"{count:,} {noun}s"
 
 
 def option(**values: Any) -> str:

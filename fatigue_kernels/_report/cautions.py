@@ -10,10 +10,11 @@ import pandas as pd
 
 from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.remarks import EXTRAPOLATION, Remark, facts, remarks_in
+from fatigue_kernels._core.wording import counted
 from fatigue_kernels._design.measures import contradiction
 from fatigue_kernels._document.blocks import Block, Bullets, Section, Text
 from fatigue_kernels._report.design_values import EXTRAPOLATED, Question
-from fatigue_kernels._results.display import counted, sentence
+from fatigue_kernels._results.display import sentence
 from fatigue_kernels._results.fits import Fit
 from fatigue_kernels._results.tables import messages_of
 from fatigue_kernels.plots._fits import column, specimens

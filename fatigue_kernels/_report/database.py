@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from fatigue_kernels import plots
 from fatigue_kernels._core.kinds import kind_of
 from fatigue_kernels._core.remarks import facts, remarks_in
+from fatigue_kernels._core.wording import counted
 from fatigue_kernels._document.blocks import (
     Block,
     Column,
@@ -30,7 +31,7 @@ from fatigue_kernels._inference.model_checks import is_objection
 from fatigue_kernels._report import appendix, basis, cautions, comparison, design_values
 from fatigue_kernels._report.request import BOUNDED_SERIES, Request
 from fatigue_kernels._results import conditions
-from fatigue_kernels._results.display import counted, readable, rounded, sentence
+from fatigue_kernels._results.display import readable, rounded, sentence
 from fatigue_kernels._results.fits import BatchFit, series_fit
 from fatigue_kernels._results.fitting import fit_batch
 from fatigue_kernels._results.screening import ENOUGH_TO_JUDGE, Measure, measures, screen

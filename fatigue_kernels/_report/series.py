@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from fatigue_kernels import plots
 from fatigue_kernels._core.remarks import facts
+from fatigue_kernels._core.wording import counted
 from fatigue_kernels._document.blocks import (
     Block,
     Document,
@@ -20,7 +21,7 @@ from fatigue_kernels._document.blocks import (
 )
 from fatigue_kernels._report import appendix, basis, cautions, comparison, design_values, further
 from fatigue_kernels._report.request import Request
-from fatigue_kernels._results.display import counted, readable, rounded, sentence
+from fatigue_kernels._results.display import readable, rounded, sentence
 from fatigue_kernels._results.fits import Fit
 from fatigue_kernels._results.fitting import fit
 from fatigue_kernels.plots._fits import usable

@@ -53,10 +53,6 @@ def rounded(value: Any, digits: int = 4) -> str:
     return _figure(_short_exponent(f"{value:.{digits}g}"), value)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 or noun.endswith("s") else f"{count:,} {noun}s"
-
-
 def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 

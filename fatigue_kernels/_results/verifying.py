@@ -15,6 +15,8 @@ from fatigue_kernels.kernels.jit import Flags, Floats
 
 # What a later release's arithmetic may change: of a log-likelihood, and of a standard error.
 _LOGLIK_SLACK, _ERROR_SLACK = 1e-3, 0.02
+# An extra of a sampled fit, which no refit repeats: a sum over its data and estimates.
+_FINGERPRINT = "_fingerprint"
 
 
 def verify(model: Model, dataset: Dataset, estimates: Estimates) -> None:
@@ -96,4 +98,8 @@ def _same_fit(again: Estimates, saved: Estimates) -> Flags:
     error = np.sqrt(np.nan_to_num(np.abs(np.diagonal(saved.covariance, axis1=1, axis2=2))))
     slack = _ERROR_SLACK * error + 1e-4 * np.abs(saved.params) + 1e-9
     near = (np.abs(again.params - saved.params) <= slack).all(axis=1)
+    if _FINGERPRINT in again.extras:
+        near &= np.isclose(
+            again.extras[_FINGERPRINT], saved.extras.get(_FINGERPRINT, np.nan), 1e-11
+        )
     return np.asarray(near & _same_height(again.loglik, saved.loglik))

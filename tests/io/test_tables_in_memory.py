@@ -166,3 +166,10 @@ def test_residuals_name_the_specimens_of_a_file():
 def test_a_reader_takes_a_frame():
     frame = fk.read_specimens(frame_of(worded("Failed", "yes", "no")).set_axis(range(5, 16)))
     assert frame.runout.tolist() == FLAGS and frame.index.tolist() == list(range(5, 16))
+
+
+def test_runouts_are_found_behind_hundreds_of_measurements(tmp_path):
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(4, 260))).add_prefix("gauge")
+    data = pd.concat([pd.DataFrame({"stress": 300, "cycles": LIVES}), noise], axis=1)
+    data.assign(xyz=["F", "F", "F", "RO"]).to_csv(tmp_path / "wide.csv", index=False)
+    assert fk.read_specimens(tmp_path / "wide.csv").runout.tolist() == [0, 0, 0, 1]

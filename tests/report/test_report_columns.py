@@ -33,7 +33,7 @@ def test_each_tested_ratio_gets_its_design_value(page):
     data = simulate_ratios(1).drop(columns="series")
     text, fit = (
         page(data, ratio="ratio", stress_is="maximum"),
-        fk.fit(data, "walker", stress_is="maximum"),
+        fk.fit(data, "auto", ratio="ratio", stress_is="maximum"),
     )
     for ratio in (-1, 0.1, 0.5):
         assert re.search(rf"R = {ratio} 200,000 \S+ \S+ {design_value(fit, ratio=ratio)} ", text)
@@ -48,7 +48,7 @@ def test_given_values_and_categories_through_the_command(page, tmp_path):
     flags += " --at-cycles 2e5 --resamples 39"
     result = run("report", tmp_path / "tests.csv", *flags.split(), "-o", tmp_path / "report.html")
     assert result.exit_code == 0, result.stderr
-    fit = fk.fit(data, "regression", covariates=["temperature", "batch"])
+    fit = fk.fit(data, "auto", covariates=["temperature", "batch"])
     value = design_value(fit, temperature=60, batch="<b>new")
     assert re.search(rf"temperature 60, batch <b>new 200,000 \S+ \S+ {value} ", page())
     assert "--given temperature=60" in page() and "250 cast" in page().partition("Test data")[2]

@@ -86,7 +86,9 @@ def edit_stress(document):
     document["data"]["stress"][0] = -1.0
 
 
-@pytest.mark.parametrize("model", ["astm", "psn", "astm:method=least-squares", "knee", "auto"])
+@pytest.mark.parametrize(
+    "model", ["astm", "psn", "astm:method=least-squares", "knee", "auto", "auto:among=astm+knee"]
+)
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [(edit_life, "do not belong"), (edit_estimate, "do not belong"), (edit_stress, "cannot be -1")],
@@ -95,7 +97,7 @@ def test_an_edited_fit_is_refused(tmp_path, model, edit, cause):
     path = tmp_path / "fit.json"
     fk.fit(DATA, model).save(path)
     document = json.loads(path.read_text())
-    if model == "auto" and edit is edit_estimate:
+    if "among" in model and edit is edit_estimate:
         document["extras"]["_astm beta1"][0] *= 1.05
     else:
         edit(document)

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from fatigue_kernels._core.remarks import remarks_in
+from fatigue_kernels._core.wording import counted
 from fatigue_kernels._document.blocks import GAP, Column, Text
-from fatigue_kernels._results.display import counted, label, number, sentence
+from fatigue_kernels._results.display import label, number, sentence
 from fatigue_kernels._results.tables import messages_of
 
 LIKELIHOODS = "loglik", "aic", "aicc", "delta_aic", "lrt_statistic"

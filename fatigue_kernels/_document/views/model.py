@@ -61,7 +61,7 @@ def _about_parameter(parameter: Parameter, model: Model) -> str:
 
 
 def _about_option(option: Option, model: Model) -> str:
-    marks = {model.option[option.name]: " (chosen)", option.default: " (default)"}
+    marks = {model.option.get(option.name): " (chosen)", option.default: " (default)"}
     values = ", ".join(choice + marks.get(choice, "") for choice in option.choices)
     number = "a number" + ("" if option.default is None else f" (default {option.default})")
     return ": ".join(filter(None, (values or number, option.about)))

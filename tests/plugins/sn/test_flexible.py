@@ -79,7 +79,7 @@ def test_the_kernels_likelihood_is_that_of_the_formulas(starts):
         assert value == pytest.approx(expected, abs=0.02, rel=2e-3)
 
 
-@pytest.mark.parametrize(("series", "median", "lower"), [(127, 172.4, 104.1)])
+@pytest.mark.parametrize(("series", "median", "lower"), [(127, 172.4, 104.1), (841, 251.0, 117.0)])
 def test_weld_series_agree_with_the_slow_sampler(series, median, lower):
     """The values are ``oracle.strengths(data, 2e6, 200, 4000)``."""
     fit = fk.fit(dataset("welds").query(f"series == {series}"), "flexible")

@@ -17,6 +17,7 @@ from support import (
 )
 
 import fatigue_kernels as fk
+from fatigue_kernels._inference import steady_life
 
 MODELS = ["astm", "nelson", "pascual-meeker"]
 SPECS = [f"{model}:distribution={law}" for model in MODELS for law in ("lognormal", "weibull")]
@@ -254,7 +255,11 @@ def test_no_fatigue_limit_is_a_boundary_equal_to_nelson():
 
 @pytest.mark.parametrize("stress", [40.0, 120.0, 900.0])
 @pytest.mark.parametrize("seed", range(3))
-def test_profile_bound_far_outside_the_test_where_the_scatter_is_vast_or_tiny(seed, stress):
+def test_profile_bound_far_outside_the_test_where_the_scatter_is_vast_or_tiny(
+    seed, stress, monkeypatch
+):
+    """Before a higher stress lends it its own bound, where it turns back."""
+    monkeypatch.setattr(steady_life, "_peak", lambda *_: (0.0, 0.0))
     data = simulate_line(seed, per_level=5)
     fit, score = fk.fit(data, "nelson"), stats.norm.ppf(0.3)
     bound = fit.life(stress, 0.3, 0.9, interval="profile").lower

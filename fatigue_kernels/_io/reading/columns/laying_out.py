@@ -315,8 +315,9 @@ class _Chooser:
         named = (*self.keys.values(), *self.further.values())
         split = {i for i in named if i is not None and is_flag(header.names[i])}
         told = {mark.column for mark in self.marks}
+        measures = {i for i in header.measured[SEARCHED_COLUMNS:] if not is_flag(header.names[i])}
         searched = [
-            i for i, name in enumerate(header.names) if i < SEARCHED_COLUMNS or is_flag(name)
+            i for i in range(len(header.names)) if i not in measures or len(header.texts(i)) <= 6
         ]
         free = sorted({*searched} - (self.used - split - told))
         if self.marks:

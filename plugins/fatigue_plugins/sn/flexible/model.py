@@ -166,6 +166,8 @@ class Flexible(Model):
         # Another processor draws other curves, so estimates that were saved there are kept.
         agrees = np.asarray(((start >= ends[0]) & (start <= ends[1])).all(axis=1))
         found.params[:] = np.where(agrees[:, None], start, median)
+        tests = batch.total(np.pi * batch.log_stress + batch.log_cycles + batch.runout)
+        found.extras["_fingerprint"] = tests + np.arcsinh(found.params).sum(axis=1)
         # Half the central 68 %, since a standard deviation would be that of the far tail.
         found.covariance[:] = np.nan
         np.einsum("sii->si", found.covariance)[:] = np.minimum((high - low) / 2, 1e150) ** 2
