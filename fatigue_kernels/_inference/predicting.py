@@ -104,7 +104,9 @@ def make_query(
         for name in axes.keys() - needs:
             raise InputError(f"{name} cannot be given when {quantity} is sought")
     for name in (given or {}).keys() - set(model.conditions):
-        raise InputError(f"{model.name} takes no condition {name!r}")
+        flag = "ratio=" if name == "ratio" else "covariates="
+        advice = f", unless `{flag}` names its column" if model.takes_covariates else ""
+        raise InputError(f"{model.spec} takes no condition {name!r}{advice}")
     sizes = [len(values) for values in axes.values()]
     if paired and len(set(sizes) - {1}) > 1:
         lengths = " and ".join(f"{len(values)} of {name}" for name, values in axes.items())

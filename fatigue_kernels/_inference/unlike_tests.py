@@ -126,8 +126,11 @@ class Tests:
             held += f" and explains {min(round(100 * share), 99)} % of the scatter in life"
         together = "ratio" if kind == "ratio" else "covariates"
         advice = f"a model that takes {option(**{together: name})} allows for it"
-        if kind == "series" or (numbers is None and not kind):  # its values are only names
-            advice = f"with auto, {option(batch=name)} bounds a future one"
+        if kind in ("", "series") and groups:  # numbers too may be only names
+            advice = (
+                f"with auto, {option(covariates=f'category({name})')} allows for it, or "
+                f"{option(batch=name)} bounds a future one"
+            )
         if kind == "stress":
             advice = "if the stress ratio differs, give it a column and split by that"
         if groups:

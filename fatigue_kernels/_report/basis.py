@@ -62,7 +62,8 @@ def _form(model: Model) -> str:
 
 
 def _assumptions(model: Model) -> Text:
-    return Text(_BAYESIAN if Averaged.name in model.aliases else _SINGLE)
+    said = _BAYESIAN if Averaged.name in model.aliases else _SINGLE
+    return Text(said.replace("specimens", "batches") if model.batch_column else said)
 
 
 def describe(model: Model) -> Facts:

@@ -39,8 +39,8 @@ def of_series(request: Request, weighted: Iterable[Model]) -> list[Section]:
     """An average may rest on variants that a comparison would otherwise leave out."""
     models = {model.spec: model for model in (*weighted, *request.compared)}
     request = replace(request, compared=list(models.values()))
-    if len(request.compared) < 2:
-        return []
+    if len(request.compared) < 2 or (request.model.batch_column and not request.named):
+        return []  # the usual models would pool the batches
     steering: Any = {key: request.options[key] for key in ("seed", "resamples")}
     table = compare(request.frame, request.compared, confidence=request.confidence, **steering)
     good = table["model"][table["status"].isin(["ok", "boundary"])]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fatigue_kernels._core.batch import Batch
 from fatigue_kernels._core.kinds import COLUMN_OF, kind_of
+from fatigue_kernels._core.wording import quoted
 from fatigue_kernels._document.blocks import Table, numbers, texts
 from fatigue_kernels._inference.conditions import FEW_CONDITIONS
 from fatigue_kernels._report.request import Request
@@ -40,6 +41,10 @@ class Question:
     def side(self) -> str:
         """A long crack is the cautious side, as a short life and a low strength are."""
         return "upper" if self.quantity == "crack" else "lower"
+
+    @property
+    def role(self) -> str:
+        return COLUMN_OF[self.quantity.removeprefix("remaining_")]
 
     def ask(self, fit: Fit | BatchFit, request: Request) -> pd.DataFrame:
         """The rows of ``predict`` with ``median``, ``share`` (the risk) and ``design`` added; and
@@ -75,9 +80,9 @@ class Question:
 
     def title(self, data: pd.DataFrame) -> str:
         """The quantity with its unit, and for a strength what kind of stress it is."""
-        role = COLUMN_OF[self.quantity]
+        role, name = self.role, self.quantity.replace("_", " ").capitalize()
         if role != "stress":
-            return with_unit("Life", data, role) if role == "cycles" else heading(data, role)
+            return with_unit(name, data, role) if role == "cycles" else heading(data, role)
         own = heading(data, role)
         plain = own.partition(" (")[0] == "Stress"
         return with_unit("Strength", data, role) if plain else f"Strength as {_lowered(own)}"
@@ -95,7 +100,8 @@ def questions(request: Request) -> list[Question]:
     cycles = at["cycles"].tolist()
     if not cycles and not len(at[load]):
         cycles = _usual_lives(request)
-    asked = Question("life", load, at[load].tolist()), Question(sought, "cycles", cycles)
+    life = "remaining_life" if "age" in request.own_conditions else "life"
+    asked = Question(life, load, at[load].tolist()), Question(sought, "cycles", cycles)
     return [question for question in asked if question.values]
 
 
@@ -129,7 +135,7 @@ def _longest_of_all(batch: Batch) -> float:
 def value(row: Mapping[Any, Any], name: str) -> str:
     """A bound of zero, or an infinite crack, is no value to design with."""
     found = row[name]
-    endless = found == np.inf and row["quantity"] != "life"
+    endless = found == np.inf and not row["quantity"].endswith("life")
     return "none" if np.isnan(found) or found == 0 or endless else rounded(found)
 
 
@@ -157,7 +163,7 @@ def table(request: Request, question: Question, answers: pd.DataFrame) -> Table:
     columns["Estimate" if several else risk_heading(question, shares[0])] = [
         value(row, "estimate") for row in rows
     ]
-    own = unit(data, COLUMN_OF[question.quantity])
+    own = unit(data, question.role)
     columns["Design value"] = [
         f"{EXTRAPOLATED} " * row["extrapolated"]
         + (text := value(row, "design"))
@@ -197,6 +203,8 @@ def meaning(request: Request, asked: Sequence[Question]) -> str:
         "have a smaller crack than" if question.quantity == "crack" else "exceed"
         for question in asked
     )
+    if batch := request.model.batch_column:
+        part += f" from a future batch (column {quoted(batch)})"
     return (
         f"With {percent(confidence)} confidence, {part} {' or '.join(claims)} the design value. "
         "It allows for the scatter of the specimens and for their limited number. It includes no "

@@ -165,8 +165,9 @@ def _labelled(frame: pd.DataFrame, role: str, units: str | None) -> pd.DataFrame
     elif re.match("[a-z]{3}", name):
         name = name[0].upper() + name[1:]
     labels = dict(frame.attrs.get("labels", {}))
-    labels[role] = name + (f" ({units or own})" if units or own else "")
-    if role == "stress":  # the reader has turned lives into cycles, whatever their heading
+    if not (frame[role] == 1).all():  # as a reader fills in for a stress that is not given
+        labels[role] = name + (f" ({units or own})" if units or own else "")
+    if role == "stress" and unit(frame, "cycles") == "cycles":  # any multiple has been undone
         labels.pop("cycles", None)
     frame = frame.copy(deep=False)
     frame.attrs["labels"] = labels

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 import textwrap
 from collections.abc import Iterator
 from typing import Any
@@ -50,6 +51,9 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
+_OTHER_LIVES = re.compile(r"(?<![a-z])(?:hours|days|weeks|months|years|km|miles)(?![a-z])")
+
+
 def styles() -> Iterator[dict[str, Any]]:
     """Colour, dashes and marker for each of several curves."""
     for colour, dashes, marker in zip(
@@ -73,7 +77,10 @@ def heading(data: pd.DataFrame, role: str) -> str:
 
 def unit(data: pd.DataFrame, role: str) -> str:
     """The unit that a column's heading states; empty if it states none."""
-    return "cycles" if role == "cycles" else unit_in(heading(data, role))
+    if role != "cycles":
+        return unit_in(heading(data, role))
+    other = _OTHER_LIVES.search(name := heading(data, role).lower())
+    return other[0] if other and "cycle" not in name else "cycles"
 
 
 def with_unit(name: str, data: pd.DataFrame, role: str) -> str:

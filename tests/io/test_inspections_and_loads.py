@@ -102,3 +102,13 @@ def test_a_history_in_any_format(tmp_path, loads):
 def test_a_gap_in_a_history_is_refused(table):
     with pytest.raises(fk.InputError, match="row 4"):
         list(History(io.StringIO(table)))
+
+
+def test_a_large_count_does_not_hide_inspections_and_strains_point_to_their_model(tmp_path):
+    (tmp_path / "a.csv").write_text("after,by,count\n0,6,5\n6,20,16\n20,30,12\n30,,73\n")
+    with pytest.raises(fk.InputError, match="failed_after='after'"):
+        fk.read_specimens(tmp_path / "a.csv")
+    rows = "strain,stress,modulus,cycles\n0.009,553,208000,2100\n0.004,460,208000,21000\n"
+    (tmp_path / "b.csv").write_text(rows)
+    with pytest.raises(fk.InputError, match="strain-life"):
+        fk.fit(tmp_path / "b.csv")

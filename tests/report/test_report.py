@@ -295,3 +295,23 @@ def test_a_crack_report_takes_another_load(tmp_path):
     condition, _, median, *_ = Page(tmp_path / "a.html").rows["design"][1]
     longer = float(median.replace(",", "")) / fit.life(crack=30).estimate
     assert condition == "load 6" and longer == pytest.approx((8 / 6) ** fit.params["m"], rel=1e-3)
+
+
+def test_a_part_in_service_gets_its_remaining_life_and_a_warning_if_it_is_too_fast(tmp_path):
+    data, model = ROOT / "examples/simulated_cracks.csv", "gamma-process:unit_effect=gamma"
+    at = {"crack": 12, "given": {"age": 50_000, "crack": 5}}
+    fk.report(data, tmp_path / "a.html", model, resamples=39, **at)
+    page, fit = Page(tmp_path / "a.html"), fk.fit(data, model)
+    median = float(page.rows["design"][1][2].replace(",", ""))
+    assert "Remaining life (cycles)" in page.text["design"]
+    assert median == pytest.approx(fit.life(**at).estimate - 50_000, rel=1e-3)
+    assert "faster-than-tested" not in fit.predict(**at).remarks[0]
+    assert "faster-than-tested" in fit.predict(crack=12, given={"age": 5000, "crack": 5}).remarks[0]
+
+
+def test_a_report_says_months_and_future_batch_where_they_are_meant(tmp_path):
+    pd.DataFrame({"life_months": [6.1, 19, 29, 35, 40]}).to_csv(tmp_path / "a.csv", index=False)
+    fk.report(tmp_path / "a.csv", tmp_path / "a.html", "weibull")
+    assert Page(tmp_path / "a.html").rows["design"][1][-1].endswith(" months")
+    fk.report(simulate_line(1, 3).assign(heat=list("abc") * 4), tmp_path / "a.html", batch="heat")
+    assert "from a future batch" in Page(tmp_path / "a.html").text["design"]

@@ -1,10 +1,12 @@
-"""A test of what a remaining life rests on: that a crack's size does not drive its growth."""
+"""Tests of what a remaining life rests on."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from fatigue_kernels.plugin import Batch, Flags, Floats, Values
+from fatigue_kernels.plugin import Answers, Batch, Flags, Floats, Remark, Values
 from fatigue_plugins.cracks.paths import path_begins
 
 # The normal point of a one-sided test at 0.5 %.
@@ -40,3 +42,24 @@ def fast_cracks_speed_up(batch: Batch, p: Values) -> Flags:
     score = total(pace * lateness) / np.sqrt(total(pace**2))
     dof = (total(lateness**2) - score**2) / (paths - 2)
     return np.asarray((paths >= _FEWEST_PATHS) & (score > _PLAIN * np.sqrt(np.fmax(dof, 1.0))))
+
+
+def remark_on_fast_part(batch: Batch, given: Mapping[str, float], answers: Answers) -> None:
+    """Where a part in service has grown half as much again as any specimen had by its age."""
+    if given.keys() != {"age", "crack"} or "specimen" not in batch.columns:
+        return
+    crack, cycles, begins = batch.columns["crack"], batch.cycles, path_begins(batch)
+    rows = np.flatnonzero(~begins & (cycles >= given["age"]) & (np.roll(cycles, 1) < given["age"]))
+    early = (cycles[rows] - given["age"]) / (cycles[rows] - cycles[rows - 1])
+    sizes = np.full(len(crack), -np.inf)
+    sizes[rows] = crack[rows] - early * (crack[rows] - crack[rows - 1])
+    starts = batch.offsets[:-1]
+    first, largest = np.minimum.reduceat(crack, starts), np.maximum.reduceat(sizes, starts)
+    known = batch.total(sizes > -np.inf) == batch.total(begins)
+    said = Remark(
+        "faster-than-tested",
+        "this crack is far larger than any specimen's at that age, so the tests may not stand "
+        "for it",
+        "check its age, its initial size and its load",
+    )
+    answers.remark(known & (given["crack"] - first > 1.5 * (largest - first)), said)

@@ -25,7 +25,7 @@ from fatigue_kernels.plugin import (
     add_remark,
 )
 from fatigue_plugins.cracks.bounds import add_bounds, bound_series
-from fatigue_plugins.cracks.checks import fast_cracks_speed_up
+from fatigue_plugins.cracks.checks import fast_cracks_speed_up, remark_on_fast_part
 from fatigue_plugins.cracks.distribution import Part
 from fatigue_plugins.cracks.paths import fit_paths, repeat_paths
 from fatigue_plugins.cracks.quantities import QUANTITIES, STATE, estimate
@@ -131,6 +131,7 @@ class GammaProcess(Model):
             answers = estimate(p, Part.new(p), query)
         if "crack" in query.given and "specimen" in batch.columns:
             answers.remark(fast_cracks_speed_up(batch, self.values(batch, estimates)), _SPEED_UP)
+        remark_on_fast_part(batch, query.given, answers)
         if "crack" in query.given and "age" not in query.given:
             answers.remark(~answers.refused, _AS_NEW)
         if query.confidence:

@@ -26,6 +26,7 @@ from fatigue_kernels.plugin import (
 )
 from fatigue_plugins.cracks.bounds import add_bounds, bound_series
 from fatigue_plugins.cracks.by_size import SizedPart, repeat_by_size
+from fatigue_plugins.cracks.checks import remark_on_fast_part
 from fatigue_plugins.cracks.gamma_process import RESOLUTION, GammaProcess, growth_likelihood
 from fatigue_plugins.cracks.geometry import DIMENSIONS, GEOMETRIES
 from fatigue_plugins.cracks.paris_answers import Tested, explain, refuse_outside
@@ -188,6 +189,7 @@ class Paris(Model):
             answers.refuse(unknown, Remark("senseless-question", said, "name it with `given=`"))
         refuse_outside(part, query, answers)
         explain(part, tested, query, given, answers)
+        remark_on_fast_part(batch, query.given, answers)
         return answers, np.asarray(new.delay)
 
     def _bound(

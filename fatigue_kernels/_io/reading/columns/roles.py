@@ -28,7 +28,7 @@ from fatigue_kernels._io.reading.columns.headings import (
 )
 from fatigue_kernels._io.reading.columns.layout import NOUNS, View
 from fatigue_kernels._io.reading.request import OF_SPECIMENS, Request
-from fatigue_kernels._models.registry import default_model
+from fatigue_kernels._models.registry import default_model, models_for
 
 # A column with an unknown heading is offered as the stress if life falls this surely with it.
 _FALLING = -0.4
@@ -60,7 +60,8 @@ class Roles:
             said = f"holds readings of crack growth, unless {option(cycles=...)} names lives"
             self._needs_model("cracks", f"{self.header.table} {said}")
         if not self.given.keys() & {"cycles", "failed_after"}:
-            free = [i for i in self.header.measured if i not in self.given.values()]
+            known = {*self.given.values(), *self.header.named("count")}
+            free = [i for i in self.header.measured if i not in known]
             kinds.refuse_inspections(self.header, free, self.candidates("cycles"))
         may_be_paths = not request.kind and not self._signs_of_specimens()
         if may_be_paths and (views := self._wide_paths(expected=False)):
@@ -99,11 +100,18 @@ class Roles:
         if len(found) > 1:
             raise Choice(
                 f"{header.table}: column {' or '.join(map(header.title, found[:6]))} could be the "
-                f"{NOUNS[role]}; choose with {option(**{role: ...})}",
+                f"{NOUNS[role]}; choose with {option(**{role: ...})}{self._for_strains(found)}",
                 *({role: header.name(i)} for i in found),
                 even=True,
             )
         return found[0] if found else self._missing(role)
+
+    def _for_strains(self, columns: list[int]) -> str:
+        """Names a model that takes a strain and its stress together, if these may be such."""
+        strains = {"strain" in self.header.names[i].lower() for i in columns}
+        takers = models_for("s-n", ["stress_amplitude", "modulus"]) if len(strains) == 2 else []
+        named = [model.spec for model in takers if model.further_columns]
+        return f", or use both with {option(model=named[0])}" if named else ""
 
     def _unnamed(self) -> list[int]:
         """The columns of measurements whose part is not known."""
