@@ -131,7 +131,7 @@ class _Chunks:
         self._total = len(offsets) - 1
         self._next, self._loop = 0, loop
         self._rows = 1.0 if progress or loop.shown or threads > 1 else _FIRST_ROWS_ALONE
-        self._quickest = np.inf
+        self._quickest, self._rate = np.inf, 1.0  # the latter in rows a second
         self._lock = threading.Lock()
 
     @property
@@ -144,21 +144,22 @@ class _Chunks:
 
     def run(self, until: float = np.inf) -> None:
         try:
-            while (began := time.perf_counter()) < until and (chunk := self._claim()):
+            while (began := time.perf_counter()) < until and (chunk := self._claim(until - began)):
                 self._work(chunk)
                 self._record(chunk, time.perf_counter() - began)
         except BaseException:
             self._next = self._total
             raise
 
-    def _claim(self) -> slice | None:
+    def _claim(self, seconds: float) -> slice | None:
+        """The next chunk, expected to take no longer than that."""
         with self._lock:
             first, offsets = self._next, self._offsets
             if first >= self._total:
                 return None
             # Smaller chunks near the end let the threads finish together.
             share = max((offsets[-1] - offsets[first]) / self._threads, self._rows / 8)
-            end = offsets[first] + int(min(self._rows, share))
+            end = offsets[first] + int(min(self._rows, share, seconds * self._rate))
             self._next = min(max(int(offsets.searchsorted(end)), first + 1), self._total)
             return slice(first, self._next)
 
@@ -167,7 +168,8 @@ class _Chunks:
         with self._lock:
             self._quickest = min(self._quickest, seconds)
             wanted = min(max(_CHUNK_SECONDS, 30 * self._quickest), _LONGEST_SECONDS)
-            self._rows = min(rows * wanted / max(seconds, 1e-6), _CHUNK_ROWS)
+            self._rate = rows / max(seconds, 1e-6)
+            self._rows = min(self._rate * wanted, _CHUNK_ROWS)
             self._loop.done += chunk.stop - chunk.start
             if self._progress:
                 self._progress(self._loop.done, self._total)

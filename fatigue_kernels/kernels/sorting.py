@@ -32,19 +32,51 @@ def sort_series(
     Unless ``rows`` is empty, it receives the row that each of these specimens came from.
     """
     keys, ranks = np.empty(_LANES, np.int64), np.empty(_LANES, np.int64)
-    stress, cycles, runout = given
-    in_order = len(order) == 0  # until a series is not
+    first, last = offsets[0], offsets[len(failures)]
+    in_order = not len(order) and _are_sound(given, offsets[:2]) and _are_sound(given, offsets)
+    if in_order:
+        for i in range(first, last):
+            ordered[0][_at(i)], ordered[1][_at(i)] = given[0][_at(i)], given[1][_at(i)]
+            ordered[2][_at(i)] = given[2][_at(i)]
+        for i in range(len(rows)):
+            rows[i] = first + i
+    else:
+        _sort_roughly(offsets, order, given, ordered, rows, keys, ranks)
+    sound = in_order or _are_sound(ordered, offsets)
     for series in range(len(failures)):
+        begin, end = offsets[series], offsets[series + 1]
+        count = end - begin
+        for i in range(begin, end):
+            count -= ordered[2][_at(i)]
+        if not sound:
+            bad, misplaced = _faults(ordered, begin, end)
+            count = -1 if bad else count
+            if misplaced:
+                _shell_sort(ordered, rows, first, begin, end)
+        failures[series] = count
+
+
+@helper
+def _sort_roughly(
+    offsets: Ints,
+    order: Ints,
+    given: _Specimens,
+    ordered: _Specimens,
+    rows: Ints,
+    keys: Ints,
+    ranks: Ints,
+) -> None:
+    """Gather each series. A short one is ordered by the leading bits of its values."""
+    stress, cycles, runout = given
+    for series in range(len(offsets) - 1):
         begin, size = offsets[series], offsets[series + 1] - offsets[series]
-        in_order = in_order and not _inspect(given, begin, size)[1]
-        ranked = size <= _LANES and not in_order
+        ranked = size <= _LANES
         if ranked:
-            for i in range(_LANES):
-                key = _LAST_KEY
-                if i < size:
-                    row = _at(order[_at(begin + i)] if len(order) else begin + i)
-                    key = _rough_key(stress[row], cycles[row]) | i
-                keys[i] = key
+            for i in range(size):
+                row = _at(order[_at(begin + i)] if len(order) else begin + i)
+                keys[i] = _rough_key(stress[row], cycles[row]) | i
+            for i in range(size, _LANES):
+                keys[_at(i)] = _LAST_KEY
             _rank(keys, ranks, size)
         for i in range(size):
             row = _at(order[_at(begin + i)] if len(order) else begin + i)
@@ -53,30 +85,37 @@ def sort_series(
             ordered[2][place] = runout[row]
             if len(rows):
                 rows[place - _at(offsets[0])] = row
-    for series in range(len(failures)):
-        begin, end = offsets[series], offsets[series + 1]
-        failures[series], disorder = _inspect(ordered, begin, end - begin)
-        if disorder:
-            _shell_sort(ordered, rows, offsets[0], begin, end)
+
+
+@helper
+def _are_sound(specimens: _Specimens, offsets: Ints) -> bool:
+    """Whether all series are in order and have no bad value. One long loop is the quickest look."""
+    bad, misplaced = _faults(specimens, offsets[0], offsets[len(offsets) - 1])
+    for series in range(1, len(offsets) - 1):
+        misplaced -= _is_misplaced(specimens, _at(offsets[series]))
+    return bad == 0 and misplaced == 0
+
+
+@helper
+def _faults(specimens: _Specimens, begin: int, end: int) -> tuple[int, int]:
+    """The rows with a value that is not positive and finite, and those that are misplaced."""
+    stress, cycles, _ = specimens
+    bad = misplaced = 0
+    for i in range(begin, end):
+        level, life = stress[_at(i)], cycles[_at(i)]
+        bad += not ((level > 0.0) & (level < math.inf) & (life > 0.0) & (life < math.inf))
+    for i in range(begin + 1, end):
+        misplaced += _is_misplaced(specimens, _at(i))
+    return bad, misplaced
 
 
 @in_lane
-def _inspect(specimens: _Specimens, begin: int, size: int) -> tuple[int, bool]:
-    """The failures, or −1 if a value is bad; and whether any specimen is out of order."""
-    stress, cycles, runout = specimens
-    failures = bad = wrong = 0
-    for i in range(whole_lanes(size)):
-        if i < size:
-            at = _at(begin + i)
-            level, life = stress[at], cycles[at]
-            bad += not ((level > 0.0) & (level < math.inf) & (life > 0.0) & (life < math.inf))
-            failures += not runout[at]
-            if i + 1 < size:
-                after = at + _at(1)
-                tied = (life == cycles[after]) & (runout[at] <= runout[after])
-                earlier = (level == stress[after]) & ((life < cycles[after]) | tied)
-                wrong += not ((level < stress[after]) | earlier)
-    return -1 if bad else failures, wrong > 0
+def _is_misplaced(specimens: _Specimens, at: np.uint64) -> bool:
+    """Whether the row belongs before the one that it follows."""
+    (stress, cycles, runout), before = specimens, at - _at(1)
+    tied = (cycles[before] == cycles[at]) & (runout[before] <= runout[at])
+    later = (stress[before] == stress[at]) & ((cycles[before] < cycles[at]) | tied)
+    return not ((stress[before] < stress[at]) | later)
 
 
 @kernel

@@ -185,7 +185,7 @@ def test_groups_are_compared_with_covariates_allowed_for():
     table = compare(data, covariates="heat").reset_index(drop=True)
     x, y, b = np.log(data.stress), np.log(data.cycles), (data.batch == "B") * 1.0
     terms = np.c_[np.ones(len(x)), x, data.heat, b, b * x]
-    squares = [np.linalg.lstsq(terms[:, :count], y)[1][0] for count in (3, 4, 5)]
+    squares = [np.linalg.lstsq(terms[:, :count], y, None)[1][0] for count in (3, 4, 5)]
     loglik = -len(x) / 2 * (np.log(2 * np.pi * np.array(squares) / len(x)) + 1) - y.sum()
     assert table.parameters.tolist() == [4, 5, 6, 7]
     np.testing.assert_allclose(np.diff(table.loglik[:3]), np.diff(loglik), 1e-7)
@@ -193,7 +193,7 @@ def test_groups_are_compared_with_covariates_allowed_for():
     def cost(p):
         return -stats.norm.logpdf(y, terms @ p[:5], np.exp(p[5] + p[6] * b)).sum()
 
-    start = np.r_[np.linalg.lstsq(terms, y)[0], -1, 0]
+    start = np.r_[np.linalg.lstsq(terms, y, None)[0], -1, 0]
     gain = -optimize.minimize(cost, start, tol=1e-10).fun - y.sum() - loglik[-1]
     assert table.loglik[3] - table.loglik[2] == pytest.approx(gain, abs=1e-5)
 
