@@ -15,7 +15,7 @@ RELEASED = ROOT / "tests/project/released"
 #: For each saved fit: the tables that the release which wrote it gave.
 SAVED = {
     f"fits_{release}/{name}": tables
-    for release in (1, 2)
+    for release in (1, 2, 3)
     for name, tables in json.loads((RELEASED / f"tables_{release}.json").read_text("utf-8")).items()
 }
 

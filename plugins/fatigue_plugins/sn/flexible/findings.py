@@ -13,7 +13,11 @@ from fatigue_plugins.kernels.sn.flexible.likelihood import SCATTER_SPREAD, SLOPE
 from fatigue_plugins.sn.flexible.curves import Curves
 from fatigue_plugins.sn.flexible.posterior import Posterior
 
-NOT_MIXED = Remark("not-converged", "the sampler has not converged, so its numbers are rough")
+NOT_MIXED = Remark(
+    "not-converged",
+    "the sampler has not converged, as happens where the points lie almost exactly on a curve",
+    "try another seed, or name a model such as astm",
+)
 _NO_KNEE = Remark(
     "no-knee",
     "the data show no clear knee, so any knee and the slope below it are mostly the prior's",
