@@ -45,7 +45,7 @@ def at_each(
             axes.append([_value(model, covariate, value) for value in values])
         elif covariate.key in model.given:
             axes.append([model.given[covariate.key]])
-        elif getattr(model, "defaults_to_tested", False):
+        elif model.defaults_to_tested:
             tested = dataset.batch.further[column]
             distinct = np.unique(tested := tested[np.isfinite(tested)])
             few = len(distinct) <= FEW_CONDITIONS or covariate.categories
