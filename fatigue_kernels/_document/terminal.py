@@ -58,7 +58,8 @@ def _on_the_point(cells: Sequence[str]) -> list[str]:
 class _Page:
     def __init__(self) -> None:
         self.width = max(shutil.get_terminal_size((80, 24)).columns, 40)
-        self._console = Console(width=self.width, height=24, highlight=False)
+        # For an old Windows console rich would take off a column, and then break numbers.
+        self._console = Console(width=self.width, height=24, highlight=False, legacy_windows=False)
         self._started = False
 
     def show(self, block: blocks.Block) -> None:

@@ -104,7 +104,7 @@ def test_bad_usage_exits_2(file):
 
 def test_standard_input(file):
     expected = run("fit", file, "--format", "csv")
-    piped = run("fit", "-", "--format", "csv", stdin=file.read_text().encode("utf-16"))
+    piped = run("fit", "-", "--format", "csv", stdin=file.read_text("utf-8").encode("utf-16"))
     assert piped.stdout == expected.stdout
     assert piped.stderr.startswith("read standard input") and piped.stderr.count("\n") == 1
 
@@ -150,6 +150,7 @@ def test_labels_cannot_become_formulas():
     assert set(written) == {"'=1+1", "'@SUM(A1)", "-1", "'+x", "'-2+3"}
 
 
+@pytest.mark.skipif(os.name == "nt", reason="a symbolic link takes a privilege")
 def test_no_output_replaces_or_joins_the_input(file, tmp_path):
     (tmp_path / "link.png").symlink_to(file)
     for arguments, cause in [
@@ -177,7 +178,7 @@ def test_a_redirected_input_is_protected_too(file):
 )
 def test_each_verb_draws(file, tmp_path, verb):
     assert run(*verb, file, "--plot", tmp_path / "plot.svg").exit_code == 0
-    assert "<svg" in (tmp_path / "plot.svg").read_text()
+    assert "<svg" in (tmp_path / "plot.svg").read_text("utf-8")
 
 
 def test_an_interrupted_write_leaves_the_old_file(file, tmp_path, monkeypatch):
@@ -188,7 +189,7 @@ def test_an_interrupted_write_leaves_the_old_file(file, tmp_path, monkeypatch):
     (tmp_path / "out.csv").write_text("old")
     monkeypatch.setattr(pd.DataFrame, "to_csv", interrupt)
     assert run("fit", file, "-o", tmp_path / "out.csv").exit_code == 130
-    assert (tmp_path / "out.csv").read_text() == "old" and len(list(tmp_path.iterdir())) == 2
+    assert (tmp_path / "out.csv").read_text("utf-8") == "old" and len(list(tmp_path.iterdir())) == 2
 
 
 @pytest.mark.parametrize("form", ["csv", "table"])

@@ -82,7 +82,9 @@ def test_a_spectrum_in_another_unit_or_with_unclear_columns_is_refused(folder):
 def test_exports_and_the_picture(folder):
     knee = "--knee-cycles", 1e7, "--below", 22
     result = run("design", "tests.csv", *ONE, *knee, "--export", "curve.xlsx", "--plot", "c.svg")
-    assert "amplitude or a range" in result.stderr and "en1990" in (folder / "c.svg").read_text()
+    assert "amplitude or a range" in result.stderr and "en1990" in (folder / "c.svg").read_text(
+        "utf-8"
+    )
     row = pd.read_excel("curve.xlsx", engine="calamine").iloc[0]
     assert (row.k, row.k_below, row.stress_is) == (6, 22, "as tested")
     points = run_table("design", "tests.csv", *ONE, *knee, "--show", "points")
@@ -177,10 +179,10 @@ def test_a_spectrum_without_headings_that_starts_with_counts_is_refused(folder):
 
 def test_pictures_mark_extrapolation_and_leave_out_rejected_models(folder):
     run("design", "tests.csv", *ONE, "--plot", "design.svg")
-    assert "extrapolated" in (folder / "design.svg").read_text()
+    assert "extrapolated" in (folder / "design.svg").read_text("utf-8")
     asked = "compare", ROOT / "examples/simulated_steel.csv", "--interval", "none"
     curves = []
     for flags in ((), ("--all",)):
         run(*asked, *flags, "--plot", "models.svg")
-        curves.append((folder / "models.svg").read_text().count(", ΔAIC"))
+        curves.append((folder / "models.svg").read_text("utf-8").count(", ΔAIC"))
     assert 2 <= curves[0] < curves[1]

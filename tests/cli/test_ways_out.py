@@ -44,7 +44,7 @@ def test_one_message_gives_a_command_that_works(text, flags, tmp_path):
     refusal = run("fit", path, "--format", "csv")
     command = next(line for line in refusal.stderr.splitlines() if line.startswith("  fatigue"))
     assert refusal.exit_code == 2 and "`" not in refusal.stderr
-    assert all(flag in command for flag in flags)
+    assert all(" ".join(shlex.split(flag)) in " ".join(shlex.split(command)) for flag in flags)
     program, *arguments = shlex.split(command)
     assert program == "fatigue" and ",ok," in run(*arguments).stdout
 
@@ -71,7 +71,7 @@ def test_running_out_of_memory_is_a_message(monkeypatch):
     assert result.exit_code == 2 and "not enough memory" in result.stderr
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a device that is always full")
 def test_a_full_disk_under_a_pdf_is_a_message(tmp_path):
     (tmp_path / "plot.pdf").symlink_to("/dev/full")
     result = run("fit", "-", "--plot", tmp_path / "plot.pdf", stdin="stress,cycles" + BODY)
@@ -88,4 +88,4 @@ def test_a_closed_stderr_loses_no_output(closed, tmp_path):
     redirection = " 2>&-" * (closed == "outright")
     done = subprocess.run(command + redirection, shell=True, cwd=tmp_path, stderr=writer)
     os.close(writer)
-    assert done.returncode == 0 and (tmp_path / "fit.csv").read_text().startswith("model,")
+    assert done.returncode == 0 and (tmp_path / "fit.csv").read_text("utf-8").startswith("model,")

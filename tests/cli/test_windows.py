@@ -72,5 +72,5 @@ def test_results_for_a_locked_file_are_kept_beside_it(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", locked)
     result = run("fit", STEEL, "-o", target)
     assert result.exit_code == 2 and "Excel" in result.stderr and "fits (2).csv" in result.stderr
-    assert target.read_text() == "old"
+    assert target.read_text("utf-8") == "old"
     assert pd.read_csv(tmp_path / "fits (2).csv")["n"].tolist() == [30]

@@ -101,7 +101,7 @@ def test_a_saved_fit_keeps_its_columns(fit, tmp_path):
     pd.testing.assert_frame_equal(opened.predict(**asked), fit.predict(**asked))
     fk.fit(DATA, stress_is="range", covariates="temperature").save(tmp_path / "line.json")
     versions = [
-        json.loads((tmp_path / f"{n}.json").read_text())["version"] for n in ("warm", "line")
+        json.loads((tmp_path / f"{n}.json").read_text("utf-8"))["version"] for n in ("warm", "line")
     ]
     assert versions == [2, 1]
     assert fk.load(tmp_path / "line.json").dataset.attrs["stress_is"] == "range"

@@ -167,10 +167,10 @@ def test_a_residual_is_the_mean_within_its_interval():
 def test_only_a_fit_with_intervals_is_saved_in_the_new_format(tmp_path):
     path = tmp_path / "fit.json"
     fk.fit(RIG.assign(failed_after=np.nan)).save(path)
-    assert json.loads(path.read_text())["version"] == 1
+    assert json.loads(path.read_text("utf-8"))["version"] == 1
     fit = fk.fit(RIG, "nelson")
     fit.save(path)
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text("utf-8"))
     assert document["version"] == 3
     pd.testing.assert_frame_equal(fk.load(path).data, fit.data)
     document["data"]["failed_after"][0] /= 2

@@ -1,6 +1,7 @@
 """Real files, workbooks, Parquet, SQLite and folders."""
 
 import contextlib
+import os
 import sqlite3
 import zipfile
 
@@ -116,7 +117,10 @@ def test_parquet(tmp_path):
 
 
 def test_sqlite_is_left_untouched(tmp_path):
-    data, path = simulate_line(1), tmp_path / "odd ?#% name.db"
+    data, path = (
+        simulate_line(1),
+        tmp_path / ("odd #% name.db" if os.name == "nt" else "odd ?#% name.db"),
+    )
     with contextlib.closing(sqlite3.connect(path)) as connection:
         data.to_sql('the "tests"', connection, index=False)
         pd.DataFrame({"who": ["rig 1"]}).to_sql("rigs", connection)

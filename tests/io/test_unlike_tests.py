@@ -108,10 +108,10 @@ def test_the_note_reaches_the_report_and_the_saved_fit(tmp_path):
     path.write_text(RATIOS)
     quick = ["-m", "astm", "--resamples", "200", "-o", page]
     assert run("report", path, *quick).exit_code == 0
-    assert page.read_text().count("nlike tests may be pooled") == 1
-    assert str(tmp_path) not in page.read_text()
+    assert page.read_text("utf-8").count("nlike tests may be pooled") == 1
+    assert str(tmp_path) not in page.read_text("utf-8")
     fk.report(pd.read_csv(path), page, "astm", resamples=200)
-    assert "nlike tests may be pooled" in page.read_text()
+    assert "nlike tests may be pooled" in page.read_text("utf-8")
     fk.fit(path).save(tmp_path / "fit.json")
     assert "'R'" in notes(fk.load(tmp_path / "fit.json").data)
 

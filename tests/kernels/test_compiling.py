@@ -12,6 +12,8 @@ from support import run_python
 
 psutil = pytest.importorskip("psutil")
 
+INTERRUPTED = 0xC000013A if os.name == "nt" else -signal.SIGINT
+
 # No main guard: were this run again in a worker, it would print twice.
 JOBS = """
 import os, sys, numpy as np, psutil
@@ -20,9 +22,10 @@ from fatigue_kernels.kernels.compiling.together import run_jobs
 from fatigue_plugins.kernels.life.ranks import anderson_darling, median_ranks
 
 started = []
-sys.addaudithook(
-    lambda name, a: name == "subprocess.Popen" and a[0] == sys.executable and started.append(1)
-)
+def audit(name, details):
+    if name == "subprocess.Popen" and "compiling.worker" in str(details[1]):
+        started.append(1)
+sys.addaudithook(audit)
 offsets, runout = np.array([0, 3]), np.zeros(3, bool)
 
 def ranks():
@@ -130,6 +133,7 @@ def test_workers_end_with_a_parent_that_is_killed(tmp_path):
         while len(workers := psutil.Process(run.pid).children()) < 2:
             assert run.poll() is None
             time.sleep(0.02)
+        time.sleep(1 if os.name == "nt" else 0)  # there, a new process waits for its parent
         run.kill()
 
     def lives(worker):
@@ -163,7 +167,7 @@ def test_ctrl_c_in_a_callback_of_llvm_is_not_swallowed_in_compiling_or_loading(t
         result = jobs(tmp_path, IN_A_CALLBACK)
         assert result.stderr.startswith("compiling") == cold
         assert result.stdout == "" and "Exception ignored" not in result.stderr
-        assert result.returncode == -signal.SIGINT
+        assert result.returncode == INTERRUPTED
 
 
 def test_ctrl_c_stops_a_kernel_that_another_thread_compiles(tmp_path):
@@ -185,7 +189,7 @@ with using_threads(2):
     for_chunks(np.arange(10_000), work)
 """
     result = run_python("-c", code, NUMBA_CACHE_DIR=tmp_path)
-    assert result.returncode == -signal.SIGINT and not list(tmp_path.rglob("*.nbc"))
+    assert result.returncode == INTERRUPTED and not list(tmp_path.rglob("*.nbc"))
 
 
 def test_a_strangers_helper_may_print_and_call_ours(tmp_path):

@@ -258,7 +258,7 @@ def test_the_command_speaks_and_draws(tmp_path):
     )
     result = run(*COMMAND, "-m", LINE, "-p", 0.1, *extras)
     assert all(word in result.stdout for word in ("10 % life", "efficient", "Simulated"))
-    assert "<svg" in (tmp_path / "plan.svg").read_text()
+    assert "<svg" in (tmp_path / "plan.svg").read_text("utf-8")
     (tmp_path / "values.csv").write_text("beta0,beta1\n50,-6.5\n47,-6\n")
     for vary in (tmp_path / "values.csv", "sigma=0.3,0.5"):
         assert len(run_table(*COMMAND, "-m", LINE, "--specimens", 12, "--vary", vary)) == 4

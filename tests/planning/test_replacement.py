@@ -142,7 +142,7 @@ def test_the_command(tmp_path):
     fit = fk.fit(pd.read_csv(EXAMPLE), "gamma-process")
     assert table.age[0] == pytest.approx(fk.plan_replacement(fit, 0.1, crack=12).age[0])
     assert run(*start, EXAMPLE, "--cost-ratio", 0.1, "--plot", tmp_path / "a.svg").exit_code == 0
-    assert "<svg" in (tmp_path / "a.svg").read_text()
+    assert "<svg" in (tmp_path / "a.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

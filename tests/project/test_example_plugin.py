@@ -36,8 +36,8 @@ def table(python, *arguments):
 
 
 def test_the_tutorial_shows_the_package_and_it_is_short():
-    tutorial = (ROOT / "docs/plugins.md").read_text()
-    model = (PACKAGE / "fatigue_birnbaum_saunders/model.py").read_text()
+    tutorial = (ROOT / "docs/plugins.md").read_text("utf-8")
+    model = (PACKAGE / "fatigue_birnbaum_saunders/model.py").read_text("utf-8")
     assert len(model.splitlines()) <= 50
     assert model in tutorial
 
@@ -72,7 +72,7 @@ def test_every_verb(python):
     )
     assert 0 < ages.age[0] < 10 * life.estimate
     python("-m", "fatigue_cli", "report", DATA, *MODEL, "-o", "report.html")
-    assert "birnbaum-saunders" in (python.folder / "report.html").read_text()
+    assert "birnbaum-saunders" in (python.folder / "report.html").read_text("utf-8")
 
 
 CHECK = f"""

@@ -22,7 +22,7 @@ def test_an_edited_example_is_kept(tmp_path):
     (tmp_path / "bus_joints.csv").write_text("mine")
     result = run("examples", tmp_path)
     assert result.exit_code == 0 and result.stderr.count("was kept") == 1
-    assert (tmp_path / "bus_joints.csv").read_text() == "mine"
+    assert (tmp_path / "bus_joints.csv").read_text("utf-8") == "mine"
 
 
 def test_a_folder_that_cannot_be_made_is_named(tmp_path):

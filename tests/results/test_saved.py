@@ -14,7 +14,7 @@ def test_a_saved_batch_opens_whole(tmp_path, model):
     data.loc[3, "cycles"] = -1
     fits = fk.fit_batch(data, model)
     fits.save(tmp_path / "fit.json")
-    json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail)
+    json.loads((tmp_path / "fit.json").read_text("utf-8"), parse_constant=pytest.fail)
     again = fk.load(tmp_path / "fit.json")
     for view in (lambda f: f.table(), lambda f: f.data, lambda f: f.life(300, 0.1, 0.9)):
         pd.testing.assert_frame_equal(view(again), view(fits), check_exact=True)
@@ -42,7 +42,7 @@ def test_format_version_1_still_opens():
     ],
 )
 def test_files_that_cannot_be_opened(tmp_path, change, cause):
-    document = json.loads((ROOT / "tests/project/released/version_1.json").read_text())
+    document = json.loads((ROOT / "tests/project/released/version_1.json").read_text("utf-8"))
     (tmp_path / "fit.json").write_text(json.dumps({**document, **change}))
     with pytest.raises(fk.InputError, match=cause):
         fk.load(tmp_path / "fit.json")

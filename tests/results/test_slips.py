@@ -96,7 +96,7 @@ def edit_stress(document):
 def test_an_edited_fit_is_refused(tmp_path, model, edit, cause):
     path = tmp_path / "fit.json"
     fk.fit(DATA, model).save(path)
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text("utf-8"))
     if "among" in model and edit is edit_estimate:
         document["extras"]["_astm beta1"][0] *= 1.05
     else:
