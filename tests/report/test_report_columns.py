@@ -36,7 +36,9 @@ def test_each_tested_ratio_gets_its_design_value(page):
         fk.fit(data, "auto", ratio="ratio", stress_is="maximum"),
     )
     for ratio in (-1, 0.1, 0.5):
-        assert re.search(rf"R = {ratio} 200,000 \S+ \S+ {design_value(fit, ratio=ratio)} ", text)
+        assert re.search(
+            rf"R = {ratio} 200,000 \S+ \S+ †? ?{design_value(fit, ratio=ratio)} ", text
+        )
     assert "Stress ratios" in text and "at each mean stress" in text
     assert "Equivalent-stress curve" in text.partition("Models compared")[2]
 
@@ -50,7 +52,7 @@ def test_given_values_and_categories_through_the_command(page, tmp_path):
     assert result.exit_code == 0, result.stderr
     fit = fk.fit(data, "auto", covariates=["temperature", "batch"])
     value = design_value(fit, temperature=60, batch="<b>new")
-    assert re.search(rf"temperature 60, batch <b>new 200,000 \S+ \S+ {value} ", page())
+    assert re.search(rf"temperature 60, batch <b>new 200,000 \S+ \S+ †? ?{value} ", page())
     assert "--given temperature=60" in page() and "250 cast" in page().partition("Test data")[2]
 
 

@@ -1,7 +1,7 @@
 """The flexible curve written out plainly, in its own parameters, and a slow sampler for it."""
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 #: The prior's means and spreads after the flat height: ln(k − 1), ln(k·σ1), ln(σ2/σ1), the knee,
 #: logit r, ln w, the top, artanh a, the flare's logit. Knee and top are measured from the data.
@@ -48,29 +48,29 @@ def score_and_pace(theta, x, y, step=1e-4):
     return (earlier + later) / 2, np.maximum((later - earlier) / (2 * step), 1e-300)
 
 
-def strengths(data, cycles, chains=300, steps=1500, probability=0.05):
-    """Draws of the strength, by differential-evolution Metropolis (ter Braak 2006)."""
+def strengths(data, cycles, blocks=12, size=5000):
+    """The 5 % strength's median and 95 % bound, by weighting draws from the prior.
+
+    It needs no chain to converge, but serves only a small test. Also gives the effective draws.
+    """
     random, failed = np.random.default_rng(0), data.runout.to_numpy() == 0
     x, y = np.log(data.stress.to_numpy()), np.log(data.cycles.to_numpy())
     centre = y[failed].mean()
     y, means = y - centre, MEANS.copy()
     means[[3, 6]] += y[failed].max(), y[failed].min()
 
-    def density(theta):
+    def block():
+        theta = np.vstack([np.zeros(size), (means + SPREADS * random.normal(size=(size, 9))).T])
+        sigma, t = np.exp(theta[2]) / (1 + np.exp(theta[1])), random.standard_t(3, size)
+        above = x[failed] - log_strength(theta[..., None], y[failed], 0.0)
+        theta[0] = above.mean(axis=1) + 0.6 * sigma * t
         z, pace = score_and_pace(theta[..., None], x, y)
-        terms = np.where(failed, np.log(pace) - z * z / 2, special.log_ndtr(-z))
-        return terms.sum(axis=1) - (((theta[1:].T - means) / SPREADS) ** 2).sum(axis=1) / 2
+        loglik = np.where(failed, np.log(pace) - z * z / 2, special.log_ndtr(-z)).sum(axis=1)
+        draw = bisect(lambda e: skewed(theta, e) - special.ndtri(0.05), size)
+        strength = np.exp(log_strength(theta, np.log(cycles) - centre, draw))
+        return strength, np.nan_to_num(np.exp(loglik) * sigma / stats.t.pdf(t, 3))
 
-    start = means + 0.5 * SPREADS * random.normal(size=(chains, 9))
-    theta = np.vstack([x[failed].mean() + 0.03 * random.normal(size=chains), start.T])
-    height, kept = density(theta), []
-    for step in range(steps):
-        one, other = random.permutation(chains), random.permutation(chains)
-        moved = theta + 0.5 * random.random(chains) * (theta[:, one] - theta[:, other])
-        new = density(moved)
-        taken = np.log(random.random(chains)) < new - height
-        theta, height = np.where(taken, moved, theta), np.where(taken, new, height)
-        if step > steps // 4 and step % 10 == 0:
-            draw = bisect(lambda e, t=theta: skewed(t, e) - special.ndtri(probability), chains)
-            kept.append(np.exp(log_strength(theta, np.log(cycles) - centre, draw)))
-    return np.concatenate(kept)
+    values, weights = np.hstack([block() for _ in range(blocks)])
+    order = np.argsort(values)
+    points = np.searchsorted(np.cumsum(weights[order]) / weights.sum(), [0.5, 0.05])
+    return *values[order][points], weights.sum() ** 2 / (weights @ weights)

@@ -79,9 +79,11 @@ def test_the_kernels_likelihood_is_that_of_the_formulas(starts):
         assert value == pytest.approx(expected, abs=0.02, rel=2e-3)
 
 
-@pytest.mark.parametrize(("series", "median", "lower"), [(127, 172.4, 104.1), (841, 251.0, 117.0)])
+@pytest.mark.parametrize(
+    ("series", "median", "lower"), [(127, 171.6, 99.6), (841, 245.6, 106.9), (2062, 117.1, 53.4)]
+)
 def test_weld_series_agree_with_the_slow_sampler(series, median, lower):
-    """The values are ``oracle.strengths(data, 2e6, 200, 4000)``."""
+    """The values are ``oracle.strengths(data, 2e6)``."""
     fit = fk.fit(dataset("welds").query(f"series == {series}"), "flexible")
     found = fit.strength(2e6, resamples=60_000, **DESIGN)
     assert found.estimate == pytest.approx(median, rel=0.015)
