@@ -30,8 +30,9 @@ docs: $(VENV)/.installed-docs
 test-lowest: .venv-lowest/.installed
 	.venv-lowest/bin/pytest -n auto --dist loadfile
 
+# Dask's own local cluster does not start under Wine.
 test-wine:
-	.ci/wine -n auto --dist loadfile
+	.ci/wine -n auto --dist loadfile --ignore tests/cluster
 
 # Every dependency at the lowest version that pyproject.toml declares.
 .venv-lowest/.installed: pyproject.toml .ci/lowest_versions.py
